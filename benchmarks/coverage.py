@@ -1,0 +1,56 @@
+"""Coverage and width of the default interval, beside the true surface's percentile interval."""
+
+import dataclasses
+import itertools
+from typing import Any
+
+import numpy as np
+
+from benchmarks import harness
+from benchmarks.problems import PROBLEMS
+
+# The analyst fits a family that is not the true one. The truth is that of the real system.
+WRONG = {
+    "gig1k-as-lognormal": ("gig1k", {"arrival": "lognormal", "service": "lognormal"}),
+    "gig1k-as-exponential": ("gig1k", {"arrival": "exponential", "service": "exponential"}),
+}
+
+
+def trial(name: str, m: int, method: str, budget: int, index: int) -> dict[str, Any]:
+    """One interval, and the ideal one for the same data."""
+    base, families = WRONG.get(name, (name, {}))
+    ideal = PROBLEMS[base].ideal(PROBLEMS[base].observe(m, index), 2_000)
+    problem = dataclasses.replace(PROBLEMS[base], fitted_as=families)
+    method, _, interval = method.partition(":")
+    options = {"method": method, "interval": interval or None, "budget": budget or None}
+    result = problem.analyze(problem.observe(m, index), index, **options)
+    (low, high), truth = result.confidence_interval, problem.truth
+    return {
+        "covers": low <= truth <= high,
+        "too low": high < truth,
+        "width": high - low,
+        "ideal covers": ideal.low <= truth <= ideal.high,
+        "ideal width": ideal.high - ideal.low,
+        "runs": result.n_runs,
+    }
+
+
+if __name__ == "__main__":
+    parser = harness.parser(__doc__, trials=1000)
+    parser.add_argument(
+        "--problems", nargs="+", default=list(PROBLEMS), choices=[*PROBLEMS, *WRONG]
+    )
+    parser.add_argument("--m", type=int, nargs="+", default=[10, 20, 50, 200])
+    parser.add_argument("--methods", nargs="+", default=["auto"], help="such as direct:percentile")
+    parser.add_argument("--budget", type=int, default=200, help="0 for none")
+    options = parser.parse_args()
+    cells = list(itertools.product(options.problems, options.m, options.methods, [options.budget]))
+    rows = []
+    for cell, found in harness.run("coverage", trial, cells, options).items():
+        finite = np.isfinite(found["width"] + found["ideal width"])
+        ratio = found["width"][finite].mean() / found["ideal width"][finite].mean()
+        rates = map(harness.percent, (found["covers"], found["ideal covers"]))
+        infinite, runs = 100 * np.isinf(found["width"]).mean(), found["runs"].mean()
+        rows.append((*cell[:3], *rates, f"{ratio:.2f}", f"{infinite:.0f}", f"{runs:.0f}"))
+    header = ("Coverage %", "Ideal's coverage %", "Width / ideal", "Infinite %", "Replications")
+    harness.table(("Problem", "m", "Method", *header), rows)

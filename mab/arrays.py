@@ -1,0 +1,44 @@
+"""Array types and helpers that every stage uses."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mab.errors import InvalidValue
+
+Array: TypeAlias = NDArray[Any]
+Rng: TypeAlias = np.random.Generator
+
+# Half a megabyte of floats: bounded memory, and small enough to stay in the processor's cache.
+BATCH_CELLS = 2**16
+
+
+def batches(rows: int, width: int, cells: int = BATCH_CELLS) -> Iterator[slice]:
+    """Cut `rows` rows of `width` numbers into slices of about `cells` numbers."""
+    step = max(1, cells // max(1, width))
+    for start in range(0, rows, step):
+        yield slice(start, min(rows, start + step))
+
+
+def batch_sizes(rows: int, width: int) -> Iterator[int]:
+    """The lengths of `batches`."""
+    return (part.stop - part.start for part in batches(rows, width))
+
+
+def generator(rng: Any) -> Rng:
+    """`numpy.random.default_rng`, with an error that names the option."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise InvalidValue(
+            f"rng must be None, a whole number of at least 0 or a NumPy generator, not {rng!r}."
+        ) from error
+
+
+def frozen(values: Any, dtype: Any = float) -> Array:
+    """A copy that cannot be written to."""
+    array = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array

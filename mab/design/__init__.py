@@ -1,0 +1,1 @@
+"""Where to simulate: the ellipsoid, points inside it, and points near the interval's ends."""

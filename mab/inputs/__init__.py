@@ -1,0 +1,1 @@
+"""Observations, the distributions fitted to them, and their resamples."""

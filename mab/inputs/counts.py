@@ -1,0 +1,137 @@
+"""Inputs that are fitted by counting: yes or no, categories, and arrivals by period."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mab.arrays import Array, Rng, batch_sizes
+from mab.errors import InvalidValue
+from mab.inputs.families import Bernoulli
+from mab.inputs.fit import Fit
+from mab.inputs.moments import student_stretch
+from mab.inputs.observations import check_support, refuse
+from mab.inputs.sampler import Law
+
+MOST_CATEGORIES = 200
+
+
+class Proportions(Fit):
+    """Shares of categories. One share is left out of the moments, as the others imply it."""
+
+    def __init__(self, data: Array, counts: Array, names: list[Any], implied: int) -> None:
+        self.data, self.counts, self._implied = data, counts, implied
+        self.moments = self._drop(counts[None] / len(data))[0]
+        self.labels = tuple(f"share of {name}" for i, name in enumerate(names) if i != implied)
+        self.logged = (False,) * len(self.labels)
+
+    def _drop(self, shares: Array) -> Array:
+        return np.delete(shares, self._implied, axis=1)
+
+    def resample(self, n: int, rng: Rng) -> Array:
+        size = len(self.data)
+        return self._drop(rng.multinomial(size, self.counts / size, n) / size)
+
+    def resample_adjusted(self, n: int, rng: Rng) -> Array:
+        # Jeffreys' posterior for two categories: a share of 0 or 1 is still uncertain.
+        return self._drop(rng.dirichlet(self.counts + 1 / len(self.counts), n))
+
+    def nearest(self, moments: Array) -> Array:
+        shares = np.maximum(moments, 0)
+        return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1)
+
+
+class YesOrNo(Proportions):
+    family = "bernoulli"
+    model = Bernoulli()
+
+    def __init__(self, data: Array) -> None:
+        check_support(data, self.model)
+        super().__init__(data, np.bincount(data.astype(int), minlength=2), [0, 1], implied=0)
+
+    def laws(self, moments: Array) -> list[Law]:
+        return [
+            Law(self.family, {"p": p}, p, math.sqrt(p * (1 - p)), self.model.sample)
+            for p in moments[:, 0].tolist()
+        ]
+
+
+class Categorical(Proportions):
+    family = "categorical"
+
+    def __init__(self, data: Array) -> None:
+        values = data.tolist()
+        odd = [not (isinstance(v, str) or (_is_number(v) and math.isfinite(v))) for v in values]
+        refuse(data, np.array(odd), "missing, or no text or number", "Remove or label such values")
+        values = [int(v) if _is_number(v) and v % 1 == 0 else v for v in values]
+        self.values = sorted(set(values), key=lambda v: (isinstance(v, str), v))
+        if not 2 <= len(self.values) <= MOST_CATEGORIES:
+            raise InvalidValue(
+                f"A categorical input needs 2 to {MOST_CATEGORIES} distinct values, and this has "
+                f"{len(self.values):,}. Put a constant in the model; merge rare categories."
+            )
+        code = {value: index for index, value in enumerate(self.values)}
+        codes = np.array([code[value] for value in values], dtype=float)
+        counts = np.bincount(codes.astype(int))
+        super().__init__(codes, counts, self.values, implied=int(counts.argmax()))
+
+    def laws(self, moments: Array) -> list[Law]:
+        shares = np.insert(moments, self._implied, np.maximum(1 - moments.sum(axis=1), 0), axis=1)
+        numeric = all(map(_is_number, self.values))
+        numbers = np.array(self.values if numeric else [math.nan] * len(self.values), dtype=float)
+        means = shares @ numbers
+        sds = np.sqrt((shares * (numbers - means[:, None]) ** 2).sum(axis=1))
+        return [
+            Law(self.family, {"values": self.values, "probabilities": row}, mean, sd, _choose)
+            for row, mean, sd in zip(shares.tolist(), means.tolist(), sds.tolist(), strict=True)
+        ]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.integer | np.floating)
+
+
+def _choose(rng: Rng, size: int, values: list[Any], probabilities: list[float]) -> Array:
+    choices = np.array(values, dtype=None if all(map(_is_number, values)) else object)
+    return choices[np.cumsum(probabilities[:-1]).searchsorted(rng.random(size), side="right")]
+
+
+class RateProfile(Fit):
+    """Mean arrivals in each period of the day, from a table of days by periods."""
+
+    family = "rate_profile"
+
+    def __init__(self, data: Array) -> None:
+        refuse(data, data < 0, "negative", "A rate_profile takes counts of arrivals")
+        if (data == data[0]).all():
+            raise InvalidValue(
+                "The data are constant: every day has the same counts. Pass the counts that were "
+                "observed, one row a day and one column a period."
+            )
+        self.data, self.moments = data, data.mean(axis=0)
+        self.labels = tuple(f"rate in period {i + 1}" for i in range(data.shape[1]))
+        self.logged = (False,) * data.shape[1]
+
+    def resample(self, n: int, rng: Rng) -> Array:
+        days = len(self.data)
+        even = np.full(days, 1 / days)
+        parts = [rng.multinomial(days, even, rows) @ self.data for rows in batch_sizes(n, days)]
+        return np.vstack(parts) / days
+
+    def resample_adjusted(self, n: int, rng: Rng) -> Array:
+        scatter = self.resample(n, rng) - self.moments
+        return self.nearest(self.moments + scatter * student_stretch(len(self.data), n, rng))
+
+    def nearest(self, moments: Array) -> Array:
+        return np.maximum(moments, 0)
+
+    def laws(self, moments: Array) -> list[Law]:
+        means, sds = moments.mean(axis=1).tolist(), moments.std(axis=1).tolist()
+        return [
+            Law(self.family, {"rates": rates}, mean, sd, _day_of_counts)
+            for rates, mean, sd in zip(moments.tolist(), means, sds, strict=True)
+        ]
+
+
+def _day_of_counts(rng: Rng, size: int, rates: list[float]) -> Array:
+    return rng.poisson(rates, (size, len(rates)))

@@ -1,0 +1,202 @@
+"""Does a family fit? Tests by parametric bootstrap (Cheng and Currie, section 12)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mab.arrays import Array, Rng, batch_sizes, generator
+from mab.errors import InvalidValue, check_choice, check_count, unknown
+from mab.inputs.families import FAMILIES
+from mab.inputs.family import Family, cdf_of, has_cdf, params_of
+from mab.inputs.moments import sample_moments
+from mab.inputs.observations import as_numbers
+from mab.inputs.parametric import Parametric
+
+
+def anderson_darling(u: Array) -> Array:
+    """A squared, for each row of sorted probabilities."""
+    n = u.shape[-1]
+    u = np.clip(u, 1e-3 / n, 1 - 1e-3 / n)  # one value past a fitted end must not decide alone
+    weights = np.arange(1, 2 * n, 2)
+    return -n - np.log(u * (1 - u[..., ::-1])) @ weights / n
+
+
+def cramer_von_mises(u: Array) -> Array:
+    """W squared, for each row of sorted probabilities."""
+    n = u.shape[-1]
+    return 1 / (12 * n) + ((u - (np.arange(n) + 0.5) / n) ** 2).sum(axis=-1)
+
+
+def kolmogorov_smirnov(u: Array) -> Array:
+    """D, for each row of sorted probabilities."""
+    n = u.shape[-1]
+    return 0.5 / n + np.abs(u - (np.arange(n) + 0.5) / n).max(axis=-1)
+
+
+STATISTICS: dict[str, Callable[[Array], Array]] = {
+    "ad": anderson_darling,
+    "cvm": cramer_von_mises,
+    "ks": kolmogorov_smirnov,
+}
+
+
+@dataclass(frozen=True)
+class GoodnessOfFit:
+    """A fit test. A small `pvalue` means that the family does not fit.
+
+    `resolution` is the step to which the data appear to be rounded, or 0.
+    """
+
+    family: str
+    params: dict[str, float]
+    statistic: float
+    pvalue: float
+    resolution: float
+
+
+def goodness_of_fit(
+    data: Any,
+    family: str | Family,
+    *,
+    statistic: str = "ad",
+    n_resamples: int = 999,
+    rng: Any = None,
+) -> GoodnessOfFit:
+    """Test whether observations could have come from a family.
+
+    The family is fitted by moments, as in a study, and fitted again to every resample. Rounded
+    data are recognised, and the resamples are rounded likewise.
+
+    Parameters
+    ----------
+    data : sequence of float
+    family : str or Family
+    statistic : {"ad", "cvm", "ks"}
+        Anderson-Darling, Cramer-von Mises or Kolmogorov-Smirnov.
+    n_resamples : int
+    rng : optional
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    GoodnessOfFit
+        With `statistic`, `pvalue` and the fitted `params`.
+    """
+    check_choice("statistic", statistic, STATISTICS)
+    test = FitTest(Parametric(as_numbers(data), testable(family)), statistic)
+    return test.run(check_count("n_resamples", n_resamples, 1), generator(rng))
+
+
+def testable(family: str | Family) -> Family:
+    """The parametric family of this name, if it has a distribution function."""
+    if isinstance(family, type) and issubclass(family, Family):
+        family = family()
+    if not isinstance(family, Family):
+        if not isinstance(family, str) or family not in FAMILIES:
+            raise InvalidValue(unknown("parametric family", family, FAMILIES))
+        return FAMILIES[family]
+    if not has_cdf(family):
+        raise InvalidValue(f"The family {family.name} cannot be tested. Give it a cdf method.")
+    return family
+
+
+def resolution(data: Array) -> float:
+    """The step of the grid that the data lie on; 0 if none, or if it is too fine to matter."""
+    distinct = np.unique(data)
+    if len(distinct) == len(data):
+        return 0.0
+    gaps = np.diff(distinct)
+    gaps = gaps[gaps > 1e-9 * np.abs(distinct).max()]  # not the dust left by subtracting times
+    if not gaps.size:
+        return 0.0
+    for parts in range(1, 11):
+        steps = np.round(gaps / gaps.min() * parts)
+        step = gaps.sum() / steps.sum()
+        # The slack lets in seconds that were converted to minutes and cut to a few decimals.
+        if np.abs(gaps / step - steps).max() < 0.07:
+            return float(step)
+    return 0.0
+
+
+class FitTest:
+    """The distance of a sample from its fitted distribution, and how unusual that is."""
+
+    def __init__(self, fit: Parametric, statistic: str = "ad") -> None:
+        self.fit, self.model, self._measure = fit, fit.model, STATISTICS[statistic]
+        self.step = 1.0 if self.model.discrete else resolution(fit.data)
+        # Nobody records whether values were rounded off, down or up, so the best of the three
+        # counts, in resamples too. A family that can shift itself needs no such help.
+        anchored = self.step and not self.model.discrete and self.model.support[0] == 0
+        self._shifts = [0.0, self.step / 2, -self.step / 2] if anchored else [0.0]
+        data = np.sort(fit.data)[None]
+        distances = [self._distance(data + shift)[0] for shift in self._shifts]
+        self.statistic = float(min(distances))
+        self._shift = self._shifts[int(np.argmin(distances))]
+
+    def run(self, n_resamples: int, rng: Rng) -> GoodnessOfFit:
+        """Compare the statistic with those of samples from the fitted distribution."""
+        size = len(self.fit.data)
+        source = self._source(rng)
+        reached = 0
+        for rows in batch_sizes(n_resamples, size):
+            samples = np.sort(self._draw(source, rows * size, rng).reshape(rows, size))
+            for shift in self._shifts:  # a sample that fits better one way needs no other
+                if len(samples):
+                    samples = samples[self._distance(samples + shift) >= self.statistic - 1e-12]
+            reached += len(samples)
+        pvalue = (reached + 1) / (n_resamples + 1)
+        return GoodnessOfFit(
+            self.model.name, self.fit.law().params, self.statistic, pvalue, self.step
+        )
+
+    def _source(self, rng: Rng) -> Array:
+        """The moments of the member whose draws, once rounded, have the data's moments."""
+        count = self.model.n_moments
+        wanted = sample_moments(self.fit.data[None] + self._shift, count)
+        moments = self.fit.nearest_member(wanted)
+        if self.model.discrete or self.step < self.fit.data.std() / 10:
+            return moments
+        for _ in range(3):
+            found = sample_moments(self._draw(moments, 20_000, rng)[None] + self._shift, count)
+            moments = self.fit.nearest_member(moments + wanted - found)
+        return moments
+
+    def _draw(self, moments: Array, size: int, rng: Rng) -> Array:
+        params = {name: value.item(0) for name, value in params_of(self.model, moments).items()}
+        values = np.asarray(self.model.sample(rng, size, **params), dtype=float)
+        if not self.step:
+            return values
+        origin = self.fit.data.min()
+        return origin + self.step * np.round((values - self._shift - origin) / self.step)
+
+    def _distance(self, samples: Array) -> Array:
+        """Fit each sorted row afresh, and measure how far it lies from its own fit."""
+        moments = self.fit.nearest_member(sample_moments(samples, self.model.n_moments))
+        params = params_of(self.model, moments)
+        if not self.step:
+            return self._measure(cdf_of(self.model, samples, params))
+        origin = samples.min()
+        cells = np.round((samples - origin) / self.step).astype(np.int64)
+        if cells.max() < 2 * samples.shape[1]:  # fewer edges than values: look them up
+            edges = origin + self.step * (np.arange(cells.max() + 2) - 0.5)
+            table = cdf_of(self.model, edges[None], params)
+            below, above = (np.take_along_axis(table, cells + side, axis=1) for side in (0, 1))
+        else:
+            below, above = (
+                cdf_of(self.model, samples + h * self.step, params) for h in (-0.5, 0.5)
+            )
+        return self._measure(below + (above - below) * _place_among_ties(cells))
+
+
+def _place_among_ties(cells: Array) -> Array:
+    """Spread each run of equal values evenly over (0, 1)."""
+
+    def earlier_ties(rows: Array) -> Array:
+        index = np.arange(rows.shape[1])
+        starts = np.diff(rows, axis=1, prepend=rows[:, :1]) != 0
+        return index - np.maximum.accumulate(starts * index, axis=1)
+
+    before, after = earlier_ties(cells), earlier_ties(cells[:, ::-1])[:, ::-1]
+    return (before + 0.5) / (before + after + 1)

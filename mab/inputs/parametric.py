@@ -1,0 +1,120 @@
+"""A parametric family, fitted to observations by their moments."""
+
+import numpy as np
+
+from mab.arrays import Array, Rng
+from mab.inputs.families import Poisson, Triangular, Uniform
+from mab.inputs.family import Family, nearest_of, params_of
+from mab.inputs.fit import Fit
+from mab.inputs.moments import NAMES, repeated_moments, resample_moments, sample_moments
+from mab.inputs.observations import check_support, check_varies
+from mab.inputs.sampler import Law
+
+# The family is trusted for resampling unless the data's tails are this unusual under it.
+TAIL_LEVEL = 0.005
+# An adjusted resample's mean or sd stays within this factor of the data's, on the log scale.
+FURTHEST = np.log(30)
+
+
+class Parametric(Fit):
+    """The member of `model` whose moments are the data's."""
+
+    def __init__(self, data: Array, model: Family) -> None:
+        check_support(data, model)
+        check_varies(data)
+        self.data, self.model, self.family = data, model, model.name
+        self.labels = NAMES[: model.n_moments]
+        self.logged = (model.support[0] >= 0, True, False)[: model.n_moments]
+        self._floor = self._least_moments()
+        self._shields_zero = isinstance(model, Uniform | Triangular) and data.min() >= 0
+        self.observed = sample_moments(data[None], model.n_moments)[0]
+        self.moments = self.nearest(self.observed[None])[0]
+
+    def _least_moments(self) -> Array:
+        """What stands in for a mean or sd of 0, which a resample of ties can have."""
+        distinct = np.unique(self.data)
+        spread = min(np.median(np.abs(distinct - np.median(distinct))), self.data.std())
+        mean = -np.inf
+        if self.model.support[0] >= 0:
+            mean = distinct[distinct > 0][0] / (2 * len(self.data))
+        return np.array([mean, spread / 20, -np.inf])[: self.model.n_moments]
+
+    def nearest_member(self, moments: Array) -> Array:
+        """`nearest`, except that it lets a distribution reach below 0."""
+        moments = np.maximum(moments, self._floor)
+        moments[:, 0] = np.clip(moments[:, 0], *self.model.support)
+        return nearest_of(self.model, moments)
+
+    def nearest(self, moments: Array) -> Array:
+        moments = self.nearest_member(moments)
+        if self._shields_zero:
+            # Data that are never negative, such as times, must not yield negative draws.
+            mean = moments[:, 0] = np.maximum(moments[:, 0], self.data.mean() / 100)
+            reach = mean - params_of(self.model, moments)["low"]
+            moments[:, 1] *= np.where(reach > mean * (1 - 1e-13), mean / reach * (1 - 1e-12), 1)
+        return moments
+
+    def laws(self, moments: Array) -> list[Law]:
+        params = params_of(self.model, moments)
+        rows = zip(*(column.tolist() for column in params.values()), strict=True)
+        means = moments[:, 0].tolist()
+        sds = moments[:, 1].tolist() if moments.shape[1] > 1 else map(self.model.sd, means)
+        return [
+            Law(
+                self.family, dict(zip(params, row, strict=True)), mean, float(sd), self.model.sample
+            )
+            for row, mean, sd in zip(rows, means, sds, strict=True)
+        ]
+
+    def resample(self, n: int, rng: Rng) -> Array:
+        return self.nearest(resample_moments(self.data, n, self.model.n_moments, rng))
+
+    def resample_adjusted(self, n: int, rng: Rng) -> Array:
+        """Ask where the truth could be, given how estimates scatter around it.
+
+        Each resample's error is reversed, and the mean's is rescaled by that resample's spread.
+        For exponential and normal data this gives the exact chi-square and Student limits.
+        """
+        scattered, truth = self._scatter(n, rng)
+        if isinstance(self.model, Poisson):
+            # A small count may resample to 0, which has no logarithm: use Jeffreys' posterior,
+            # with the counts made as coarse as their scatter shows them to be.
+            unit = max(scattered.var(), 1e-300) / truth[0]
+            return self.nearest(rng.gamma(self.observed[0] / unit + 0.5, unit, (n, 1)))
+        shift = self._logs(truth[None]) - self._logs(scattered)
+        if self.model.n_moments > 1:
+            spread = shift[:, 1] - self.logged[0] * shift[:, 0]
+            shift[:, 0] *= np.exp(np.minimum(spread, FURTHEST))
+            shift[:, 1] = spread + self.logged[0] * shift[:, 0]
+        factor = np.exp(np.clip(shift, -FURTHEST, FURTHEST))
+        return self.nearest(np.where(self.logged, self.observed * factor, self.observed + shift))
+
+    def _scatter(self, n: int, rng: Rng) -> tuple[Array, Array]:
+        """Moments of resamples, and those of their source: the family if the data allow it.
+
+        A few observations say little about the tails, on which the scatter of moments depends,
+        so the family is the better source. Where the data contradict its tails, they are.
+        """
+        count, params = self.model.n_moments, self.law().params
+
+        def draw(rows: int, columns: int) -> Array:
+            values = self.model.sample(rng, rows * columns, **params)
+            return np.asarray(values, dtype=float).reshape(rows, columns)
+
+        def tail(moments: Array) -> Array:
+            if count > 1:
+                return moments[:, 3]
+            means = np.maximum(moments[:, 0], self._floor[0]).tolist()
+            return moments[:, 1] / [self.model.sd(mean) for mean in means]
+
+        size = len(self.data)
+        usual = np.quantile(
+            tail(repeated_moments(draw, size, 1000, 4)), [TAIL_LEVEL, 1 - TAIL_LEVEL]
+        )
+        if usual[0] <= tail(sample_moments(self.data[None], 4))[0] <= usual[1]:
+            return repeated_moments(draw, size, n, count), self.moments
+        return resample_moments(self.data, n, count, rng), self.observed
+
+    def _logs(self, moments: Array) -> Array:
+        moments = np.maximum(moments, self._floor)
+        return np.log(moments, out=moments, where=np.array(self.logged))

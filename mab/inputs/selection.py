@@ -1,0 +1,123 @@
+"""Choosing a family."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mab.arrays import Array, Rng, generator
+from mab.errors import InvalidValue, warn
+from mab.inputs.families import FAMILIES
+from mab.inputs.family import Family
+from mab.inputs.goodness import FitTest, GoodnessOfFit, testable
+from mab.inputs.observations import as_numbers
+from mab.inputs.parametric import Parametric
+
+ADEQUATE = 0.05
+N_RESAMPLES = 399
+# Past this many observations a random part is tested: any real data would reject every family.
+MOST_TESTED = 2_000
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Fit tests, best first: adequate families before others, then the simpler, then the closer."""
+
+    ranking: tuple[GoodnessOfFit, ...]
+
+    @property
+    def best(self) -> str:
+        """The name of the first family."""
+        return self.ranking[0].family
+
+    @property
+    def adequate(self) -> bool:
+        """Whether the best family passed the fit test at the 5% level."""
+        return self.ranking[0].pvalue > ADEQUATE
+
+    def __str__(self) -> str:
+        lines = [f"{'family':<20}{'distance':>10}{'p-value':>10}  fits"]
+        for test in self.ranking:
+            verdict = "yes" if test.pvalue > ADEQUATE else "no"
+            lines.append(f"{test.family:<20}{test.statistic:>10.3f}{test.pvalue:>10.3f}  {verdict}")
+        return "\n".join(lines)
+
+
+def select_family(
+    data: Any, families: Iterable[str | Family] | None = None, *, rng: Any = None
+) -> Selection:
+    """Rank families by the Anderson-Darling test, and warn if none fits.
+
+    Parameters
+    ----------
+    data : sequence of float
+    families : iterable of str or Family, optional
+        By default, every built-in family that could have produced the data.
+    rng : optional
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    Selection
+        With `best`, `adequate` and `ranking`.
+    """
+    values = as_numbers(data)
+    if isinstance(families, str | Family):
+        families = [families]
+    models = candidates(values) if families is None else [testable(each) for each in families]
+    selection = rank(values, models, generator(rng))
+    if not selection.adequate:
+        warn(none_fits(selection))
+    return selection
+
+
+def none_fits(selection: Selection) -> str:
+    """The warning for data that reject every family."""
+    return (
+        f"No family fits these data; {selection.best} comes closest "
+        f"(p = {selection.ranking[0].pvalue:.2g}). If the data mix groups or times of day, make "
+        "each its own input. Otherwise use the family 'empirical'."
+    )
+
+
+def candidates(values: Array) -> list[Family]:
+    """The built-in families whose support suits the data."""
+    whole = bool((values % 1 == 0).all())
+    if whole and values.min() >= 0 and values.max() <= 1:
+        return [FAMILIES["bernoulli"]]
+    # Far from 0, truncation changes nothing, and the plain normal is the better-known twin.
+    twin = "truncated_normal" if values.mean() > 3 * values.std() else ""
+    return [
+        family
+        for family in FAMILIES.values()
+        if family.support[0] <= values.min() and values.max() <= family.support[1]
+        if (whole or not family.discrete) and family.name != twin
+    ]
+
+
+def tested_part(values: Array, rng: Rng) -> Array:
+    """The observations, or a random `MOST_TESTED` of them that still vary."""
+    if len(values) <= MOST_TESTED:
+        return values
+    part = rng.choice(values, MOST_TESTED, replace=False)
+    return part if np.ptp(part) else np.append(part, [values.min(), values.max()])
+
+
+def rank(values: Array, models: list[Family], rng: Rng) -> Selection:
+    """Test each family and sort them. One that cannot have produced the data is left out."""
+    part = tested_part(values, rng)
+    tested, refusal = [], InvalidValue("There are no families to choose from. Name at least one.")
+    for model in models:
+        try:
+            Parametric(values, model)
+        except InvalidValue as error:
+            refusal = error
+            continue
+        test = FitTest(Parametric(part, model)).run(N_RESAMPLES, rng)
+        # Whole numbers that a family of counts explains are taken for counts.
+        simplicity = (0, model.n_moments, not model.discrete) if test.pvalue > ADEQUATE else (1,)
+        tested.append(((*simplicity, test.statistic), test))
+    if not tested:
+        raise refusal
+    return Selection(tuple(test for _, test in sorted(tested, key=lambda pair: pair[0])))

@@ -1,0 +1,47 @@
+"""The moments of all inputs side by side: the space in which a study works."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from mab.arrays import Array, Rng
+from mab.inputs.empirical import KEY
+from mab.inputs.fit import Fit
+from mab.inputs.sampler import Law
+
+
+class MomentSpace:
+    """A point is a row of `dimension` moments, and fixes a distribution for every input."""
+
+    def __init__(self, fits: Mapping[str, Fit]) -> None:
+        self.fits = dict(fits)
+        widths = [len(fit.moments) for fit in fits.values()]
+        edges = itertools.pairwise([0, *itertools.accumulate(widths)])
+        self.columns = [slice(*edge) for edge in edges]
+        self.dimension = sum(widths)
+        self.fitted = np.concatenate([fit.moments for fit in fits.values()])
+        self.logged = np.concatenate([fit.logged for fit in fits.values()])
+        self.is_moment = np.array([label != KEY for fit in fits.values() for label in fit.labels])
+
+    def parts(self) -> Iterator[tuple[Fit, slice]]:
+        """Each input's fit, with its columns."""
+        return zip(self.fits.values(), self.columns, strict=True)
+
+    def resample(self, n: int, rng: Rng, *, adjusted: bool) -> Array:
+        """`n` points, with each input resampled independently at its own size."""
+        return np.hstack(
+            [
+                (fit.resample_adjusted if adjusted else fit.resample)(n, rng)
+                for fit, _ in self.parts()
+            ]
+        )
+
+    def nearest(self, points: Array) -> Array:
+        """The closest points whose distributions exist."""
+        return np.hstack([fit.nearest(points[:, columns]) for fit, columns in self.parts()])
+
+    def laws(self, points: Array) -> list[dict[str, Law]]:
+        """For each point, the distribution of every input."""
+        each = [fit.laws(points[:, columns]) for fit, columns in self.parts()]
+        return [dict(zip(self.fits, laws, strict=True)) for laws in zip(*each, strict=True)]

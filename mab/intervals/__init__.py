@@ -1,0 +1,1 @@
+"""From a metamodel and resamples to intervals, their error and their causes."""

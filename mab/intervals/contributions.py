@@ -1,0 +1,34 @@
+"""Each input's share of the variance."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mab.arrays import Array, Rng
+
+# About this many predictions are spent, in walks of one step an input.
+PREDICTIONS = 20_000
+LEAST_WALKS = 1_500
+
+
+def shapley_effects(
+    surface: Callable[[Array], Array], resamples: Array, owners: Array, n_inputs: int, rng: Rng
+) -> Array:
+    """The Shapley effects of independent inputs, whose columns `owners` names.
+
+    Walk from a resample x to another, y, changing one input at a time in random order. With f
+    and g the values before and after a step, (f(x) - (f + g) / 2) (f - g) has that input's effect
+    as its mean. So has the same term for the walk back, and their average is far less noisy:
+    (f(x) - f(y)) (f - g) / 2.
+    """
+    if n_inputs == 1:
+        return np.ones(1)
+    walks = max(PREDICTIONS // (n_inputs + 1), LEAST_WALKS)
+    here, goal = resamples[rng.integers(len(resamples), size=(2, walks))]
+    turns = rng.permuted(np.tile(np.arange(n_inputs), (walks, 1)), axis=1)
+    values = [surface(here)]
+    for turn in turns.T:
+        np.copyto(here, goal, where=owners == turn[:, None])
+        values.append(surface(here))
+    terms = np.diff(values, axis=0) * (values[-1] - values[0]) / 2
+    return np.maximum(np.bincount(turns.T.ravel(), terms.ravel(), n_inputs) / walks, 0)

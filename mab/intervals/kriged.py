@@ -1,0 +1,99 @@
+"""A response read from a kriging metamodel."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from mab.arrays import Array, Rng
+from mab.intervals.contributions import shapley_effects
+from mab.intervals.percentile import Interval, percentile_interval
+from mab.intervals.response import Check, Response
+from mab.intervals.series import Series
+from mab.kriging.metamodel import Metamodel
+
+# The resamples that stand for a limit reach this share of its tail's size to either side of it.
+BAND = 0.7
+BAND_POINTS = 60
+
+
+class Kriged(Response):
+    """`resamples` and `fitted` are in the metamodel's coordinates, whose inputs `owners` names."""
+
+    def __init__(
+        self,
+        series: Series,
+        metamodel: Metamodel,
+        resamples: Array,
+        fitted: Array,
+        owners: Array,
+        n_inputs: int,
+    ) -> None:
+        self.series, self.metamodel, self.scale = series, metamodel, metamodel.link.name
+        self._resamples, self._fitted = resamples, fitted
+        self._owners, self._n_inputs = owners, n_inputs
+        self._latent = metamodel.latent(resamples)
+        self.means = series.finish(metamodel.link.inverse(self._latent), series.infinite)
+        self._order = np.argsort(self._latent + series.infinite)
+
+    def adjusted(self, rng: Rng) -> tuple[Array, float]:
+        """One draw from the kriging posterior at each resample."""
+        sd = self.metamodel.sd(self._resamples)
+        draws = self.metamodel.link.inverse(self._latent + sd * rng.standard_normal(len(sd)))
+        stable = self.series.infinite == 0
+        error, spread = (
+            (np.mean(sd[stable] ** 2), self._latent[stable].var()) if stable.any() else (0, 0)
+        )
+        return self.series.finish(draws, self.series.infinite), float(error / (error + spread or 1))
+
+    def at_fit(self, level: float) -> tuple[float, Interval]:
+        centre, sd = self.metamodel.latent(self._fitted), self.metamodel.sd(self._fitted)
+        latent = centre + special.ndtri((1 + level) / 2) * sd * np.array([-1, 0, 1])
+        return self._finish_at_fit(*self.metamodel.link.inverse(latent))
+
+    def bands(self, level: float) -> list[Array]:
+        """For each limit, the resamples whose means lie around it; none if it is infinite."""
+        size = len(self._order)
+        tail = size * (1 - level) / 2
+        reach = max(BAND * tail, 1)
+        bands = []
+        for rank in (tail, size - tail):
+            ranks = np.linspace(rank - reach, rank + reach, BAND_POINTS).astype(int)
+            band = self._order[np.unique(ranks.clip(0, size - 1))]
+            finite = self.series.infinite[self._order[min(int(rank), size - 1)]] == 0
+            bands.append(band[(self.series.infinite[band] == 0) & finite])
+        return bands
+
+    def endpoint_errors(self, level: float) -> Array:
+        """To first order, a quantile moves as the average of the surface along its contour does."""
+        errors = np.zeros(2)
+        for end, band in enumerate(self.bands(level)):
+            if band.size:
+                sd = math.sqrt(max(self.metamodel.covariance(self._resamples[band]).mean(), 0))
+                around = self.metamodel.link.inverse(
+                    np.median(self._latent[band]) + np.array([-sd, sd])
+                )
+                errors[end] = (around[1] - around[0]) / 2
+        return errors
+
+    def coverage_with_less_noise(self, factor: float, level: float) -> float:
+        """Steps 6 and 7: the share of resamples still inside, were the noise `factor` as large."""
+        low, high = percentile_interval(self.means, level)
+        quieter = self.metamodel.with_noise(factor).mean(self._resamples)
+        means = self.series.finish(quieter, self.series.infinite)
+        return float(np.mean((low <= means) & (means <= high)))
+
+    def contributions(self, rng: Rng) -> Array:
+        # A variance would be decided by a few resamples far out, where the metamodel only guesses.
+        finite = np.isfinite(self.means)
+        if not finite.any():
+            return np.zeros(self._n_inputs)
+        low, high = percentile_interval(self.means[finite], 0.995)
+
+        def surface(x: Array) -> Array:
+            return np.clip(self.metamodel.mean(x), low, high)
+
+        return shapley_effects(surface, self._resamples, self._owners, self._n_inputs, rng)
+
+    def check(self) -> Check:
+        return Check(self.series.by_point[1], *self.metamodel.leave_one_out())

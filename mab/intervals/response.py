@@ -1,0 +1,96 @@
+"""An estimate of a series' mean at every resample, from which all its figures are read."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from mab.arrays import Array, Rng
+from mab.intervals.percentile import Interval, percentile_interval
+from mab.intervals.series import Series
+
+
+class Check(NamedTuple):
+    """Each design point's mean, its prediction from the others, and the standardised error."""
+
+    observed: Array
+    predicted: Array
+    error: Array
+
+
+class Response(ABC):
+    """What a method concludes about one series.
+
+    Attributes
+    ----------
+    means : the estimated mean at each resample.
+    scale : the scale on which it was modelled.
+    """
+
+    series: Series
+    means: Array
+    scale = "linear"
+
+    @abstractmethod
+    def adjusted(self, rng: Rng) -> tuple[Array, float]:
+        """`means`, allowing for simulation error, and the share of their variance due to that."""
+
+    @abstractmethod
+    def at_fit(self, level: float) -> tuple[float, Interval]:
+        """The mean at the fitted inputs, and the conditional interval for it."""
+
+    @abstractmethod
+    def endpoint_errors(self, level: float) -> Array:
+        """The standard errors that simulation leaves in the two limits."""
+
+    @abstractmethod
+    def contributions(self, rng: Rng) -> Array:
+        """Each input's part of the variance, in any common unit."""
+
+    def check(self) -> Check | None:
+        """Leave-one-out diagnostics, if there is a metamodel."""
+        return None
+
+    def relative_errors(self, level: float) -> Array:
+        """`endpoint_errors` as shares of the width, or of the middle's distance if it is infinite."""
+        errors = self.endpoint_errors(level)
+        low, high = percentile_interval(self.means, level)
+        if not errors.any():
+            return errors
+        if not math.isfinite(high - low):
+            finite = self.means[np.isfinite(self.means)]
+            low, high = percentile_interval(finite, level / 2)
+        return errors / max(high - low, errors.sum())
+
+    def _finish_at_fit(self, low: float, mean: float, high: float) -> tuple[float, Interval]:
+        figures = self.series.finish(np.array([mean, low, high]), self.series.infinite_at_fit)
+        return float(figures[0]), Interval(*figures[1:].tolist())
+
+
+class Flat(Response):
+    """A series that never varied, is not always a number, or was unstable wherever it was tried."""
+
+    def __init__(self, series: Series, n_inputs: int) -> None:
+        self.series, self._n_inputs = series, n_inputs
+        if series.status == "undefined":
+            self._value = math.nan
+        elif series.values.size:
+            self._value = float(series.values.mean() if series.status == "ok" else series.values[0])
+        else:  # the few stable resamples go the way of the others
+            self._value = float(series.infinite[series.infinite != 0][:1].sum() or math.nan)
+        with np.errstate(invalid="ignore"):
+            self.means = series.finish(np.full(len(series.infinite), self._value), series.infinite)
+
+    def adjusted(self, rng: Rng) -> tuple[Array, float]:
+        return self.means, 0.0
+
+    def at_fit(self, level: float) -> tuple[float, Interval]:
+        with np.errstate(invalid="ignore"):
+            return self._finish_at_fit(self._value, self._value, self._value)
+
+    def endpoint_errors(self, level: float) -> Array:
+        return np.zeros(2)
+
+    def contributions(self, rng: Rng) -> Array:
+        return np.zeros(self._n_inputs)

@@ -1,0 +1,67 @@
+"""One quantity to estimate, and what the replications say about it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mab.arrays import Array
+
+UNBOUNDED = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Series:
+    """An output of one scenario, or its difference between two.
+
+    Attributes
+    ----------
+    points, values : each replication's design point and value.
+    bounds : the range that the user stated.
+    limits : `bounds`, narrowed by what the values show, such as never being negative.
+    infinite : 0 for each resample with a finite mean; else inf, -inf, or NaN for inf - inf.
+    infinite_at_fit : the same for the fitted inputs.
+    """
+
+    points: Array
+    values: Array
+    bounds: tuple[float, float]
+    limits: tuple[float, float]
+    infinite: Array
+    infinite_at_fit: float
+
+    @cached_property
+    def by_point(self) -> tuple[Array, Array, Array, Array]:
+        """The points that have replications, with their means, variances and counts."""
+        points, first, place, counts = np.unique(
+            self.points, return_index=True, return_inverse=True, return_counts=True
+        )
+        # Measured from a point's first value, equal values have a variance of exactly 0.
+        shifted = self.values - self.values[first][place]
+        means = np.bincount(place, shifted) / counts
+        variances = np.bincount(place, (shifted - means[place]) ** 2) / np.maximum(counts - 1, 1)
+        return points, self.values[first] + means, variances, counts
+
+    @property
+    def status(self) -> str:
+        """ "undefined" if any value is not finite, "constant" if none differ, or else "ok"."""
+        if not np.isfinite(self.values).all():
+            return "undefined"
+        return "ok" if self.values.size and np.ptp(self.values) else "constant"
+
+    def finish(self, means: Array, infinite: Array | float) -> Array:
+        """Keep means within the limits, and make the unstable ones infinite."""
+        return np.clip(np.clip(means, *self.limits) + infinite, *self.bounds)
+
+
+def evident_limits(values: Array, bounds: tuple[float, float]) -> tuple[float, float]:
+    """The bounds, narrowed to one sign if the values have one, and to 1 if they are 0 or 1."""
+    low, high = bounds
+    if values.size and values.min() >= 0:
+        low = max(low, 0.0)
+        if values.max() == 1 and (values % 1 == 0).all():
+            high = min(high, 1.0)
+    elif values.size and values.max() <= 0:
+        high = min(high, 0.0)
+    return (low, high) if low < high else bounds

@@ -1,0 +1,1 @@
+"""Stochastic kriging. Knows nothing of inputs or models."""

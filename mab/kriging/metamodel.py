@@ -1,0 +1,95 @@
+"""A fitted metamodel in the user's units, and the plain way to fit one."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mab.arrays import Array
+from mab.kriging.likelihood import Likelihood
+from mab.kriging.link import Link
+from mab.kriging.posterior import Posterior
+
+
+@dataclass(frozen=True)
+class Metamodel:
+    """The mean at x is ``link.inverse(centre + scale * posterior((x - origin) @ projection))``.
+
+    `centre`, `scale`, `origin` and `projection` take the units out, so no result depends on them.
+    """
+
+    posterior: Posterior
+    origin: Array
+    projection: Array
+    centre: float
+    scale: float
+    link: Link = field(default_factory=Link)
+
+    def _features(self, x: Array) -> Array:
+        return (x - self.origin) @ self.projection
+
+    def latent(self, x: Array) -> Array:
+        """The prediction on the link's scale."""
+        return self.centre + self.scale * self.posterior.mean(self._features(x))
+
+    def mean(self, x: Array) -> Array:
+        """The prediction on the original scale."""
+        return self.link.inverse(self.latent(x))
+
+    def sd(self, x: Array) -> Array:
+        """The sd of the error in `latent`."""
+        return self.scale * self.posterior.sd(self._features(x))
+
+    def covariance(self, x: Array) -> Array:
+        """The covariance of the errors in `latent`."""
+        return self.scale**2 * self.posterior.covariance(self._features(x))
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each design point's mean as predicted from the others, and its standardised error."""
+        predicted, sd = self.posterior.leave_one_out()
+        errors = (self.posterior.y - predicted) / sd
+        return self.link.inverse(self.centre + self.scale * predicted), errors
+
+    def with_noise(self, factor: float) -> "Metamodel":
+        """The same fit, had the noise variances been `factor` times as large."""
+        old = self.posterior
+        new = Posterior(old.kernel, old.x, old.y, old.noise * factor)
+        return Metamodel(new, self.origin, self.projection, self.centre, self.scale, self.link)
+
+
+def fit_plain(x: Array, y: Array, noise: Array | None) -> Metamodel:
+    """Stochastic kriging with a constant trend (Barton, Nelson and Xie, section 4.1).
+
+    `noise` holds the variances of the means `y`. If None, one common variance is estimated.
+    """
+    dimension = x.shape[1]
+    origin, units = x.mean(axis=0), _spread(x)
+    projection = np.diag(1 / np.where(units > 0, units, np.inf))
+    features = (x - origin) @ projection
+    centre, scale = float(y.mean()), float(_spread(y))
+    if not scale and noise is not None:
+        scale = float(np.sqrt(noise.mean()))
+    standard = (y - centre) / (scale or np.inf)
+    if noise is not None:
+        noise = _allow_for_repeats(features, standard, noise / (scale or 1) ** 2)
+    likelihood = Likelihood(features, standard, noise, np.arange(dimension))
+    # Far too large a theta is a plateau on which no optimiser moves, so look before climbing.
+    starts = [
+        np.log([variance, 1, 0.01, *np.full(dimension, theta / dimension)])
+        for variance, theta in ((10, 0.03), (2, 0.3), (1, 2), (1, 10))
+    ]
+    start = min(starts, key=lambda logs: likelihood.posterior(logs).deviance(restricted=False))
+    logs, _ = likelihood.maximise(start, tolerance=0.02, steps=60)
+    return Metamodel(likelihood.posterior(logs), origin, projection, centre, scale)
+
+
+def _spread(values: Array) -> Array:
+    """The sd of each column, exactly 0 for a constant one."""
+    return (values - values[0]).std(axis=0)
+
+
+def _allow_for_repeats(x: Array, y: Array, noise: Array) -> Array:
+    """Points that coincide and disagree have noise, even if none was declared."""
+    _, place, counts = np.unique(x, axis=0, return_inverse=True, return_counts=True)
+    place = place.ravel()
+    squares = np.bincount(place, (y - (np.bincount(place, y) / counts)[place]) ** 2)
+    return np.where(noise > 0, noise, (squares / np.maximum(counts - 1, 1))[place])

@@ -1,0 +1,32 @@
+"""Noise variances smoothed across design points, so that two replications a point will do."""
+
+import numpy as np
+
+from mab.arrays import Array
+
+# Prior precisions of the coefficients of 1, t and t squared in the log variance.
+RIDGE = np.diag([1e-6, 0.1, 4.0])
+
+
+def smooth_variance(level: Array, variance: Array, counts: Array) -> Array:
+    """The variance of one replication at each point, as a smooth function of the output's level.
+
+    This is a gamma regression with a log link, which is unbiased and takes variances of 0. A
+    point's own variance would not do: in a skewed output it is low just when the mean is low.
+    """
+    freedom = counts - 1
+    if not (freedom * variance).any():
+        return np.zeros(len(level))
+    pooled = freedom @ variance / freedom.sum()
+    t = np.clip((level - level.mean()) / (level.std() or 1), -3, 3)
+    basis = np.column_stack([np.ones(len(t)), t, t**2 - 1])
+    weighted = basis.T * freedom / 2
+    inverse = np.linalg.inv(weighted @ basis + RIDGE)
+    beta = np.zeros(3)
+    for _ in range(40):
+        step = inverse @ (weighted @ (variance / pooled * np.exp(-basis @ beta) - 1) - RIDGE @ beta)
+        size = np.abs(basis @ step).max()
+        beta += step / max(1, size)
+        if size < 0.03:
+            break
+    return pooled * np.exp(np.maximum(basis @ beta, -20))

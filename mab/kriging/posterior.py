@@ -1,0 +1,96 @@
+"""What noisy means at design points say about the whole surface, for a given kernel."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mab.arrays import Array, batches
+from mab.kriging.kernel import Kernel
+
+# Added to the diagonal, relative to it, until close or repeated points can be factorised.
+JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
+
+
+class Posterior:
+    """The stochastic kriging predictor (Barton, Nelson and Xie, equation 9) and its error.
+
+    The constant of the trend is estimated by generalised least squares, and errors allow for that.
+    """
+
+    def __init__(self, kernel: Kernel, x: Array, y: Array, noise: Array) -> None:
+        self.kernel, self.x, self.y, self.noise = kernel, x, y, noise
+        self.curved = kernel.curved(x, x)
+        self.linear = None if kernel.slopes is None else (x * kernel.slopes) @ x.T
+        factor, self.jitter = _factorise(self.curved, self.linear, noise)
+        self.log_determinant = 2 * np.log(factor.diagonal()).sum()
+        self.root = lapack.dtrtri(factor, lower=1)[0]  # the inverse covariance is root' root
+        self._ones = self.root.sum(axis=1)
+        self.information = self._ones @ self._ones
+        whitened = self.root @ y
+        self.constant = self._ones @ whitened / self.information
+        whitened -= self.constant * self._ones
+        self.misfit = whitened @ whitened
+        self.weights = self.root.T @ whitened
+
+    def deviance(self, restricted: bool) -> float:
+        """Minus twice the log-likelihood, up to a constant; restricted, it is free of the trend."""
+        return self.misfit + self.log_determinant + restricted * np.log(self.information)
+
+    def precision(self, restricted: bool) -> Array:
+        """The inverse covariance of the means; if restricted, with the constant projected out."""
+        inverse = self.root.T @ self.root
+        if restricted:
+            sums = self.root.T @ self._ones
+            inverse -= np.outer(sums, sums / self.information)
+        return inverse
+
+    def mean(self, x: Array) -> Array:
+        """The predicted surface."""
+        parts = batches(len(x), len(self.x))
+        mean = np.concatenate([self.kernel.curved(x[p], self.x) @ self.weights for p in parts])
+        return self.constant + mean + x @ self.trend()
+
+    def trend(self) -> Array:
+        """The slopes of the linear trend."""
+        if self.kernel.slopes is None:
+            return np.zeros(self.x.shape[1])
+        return self.kernel.slopes * (self.weights @ self.x)
+
+    def sd(self, x: Array) -> Array:
+        """The sd of the prediction's error."""
+        variance = self.kernel.diagonal(x)
+        for part in batches(len(x), len(self.x)):
+            known, unknown = self._explained(x[part])
+            variance[part] += unknown**2 - np.einsum("ij,ij->i", known, known)
+        return np.sqrt(np.maximum(variance, 0))
+
+    def covariance(self, x: Array) -> Array:
+        """The covariance of the predictions' errors."""
+        known, unknown = self._explained(x)
+        return self.kernel(x, x) - known @ known.T + np.outer(unknown, unknown)
+
+    def _explained(self, x: Array) -> tuple[Array, Array]:
+        known = self.kernel(x, self.x) @ self.root.T
+        return known, (1 - known @ self._ones) / np.sqrt(self.information)
+
+    def mean_gradient(self, x: Array) -> Array:
+        """The gradient of the predicted surface, averaged over the rows of `x`."""
+        pull = self.kernel.curved(x, self.x) * self.weights
+        offsets = pull.sum(axis=0) @ self.x - pull.sum(axis=1) @ x
+        return self.trend() + 2 * self.kernel.theta * offsets / len(x)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each mean as predicted from the others, and the sd of that error, noise included."""
+        precision = np.maximum(self.precision(restricted=True).diagonal(), 1e-300)
+        return self.y - self.weights / precision, 1 / np.sqrt(precision)
+
+
+def _factorise(curved: Array, linear: Array | None, noise: Array) -> tuple[Array, float]:
+    for jitter in JITTERS:
+        covariance = curved.copy() if linear is None else curved + linear
+        diagonal = covariance.ravel()[:: len(noise) + 1]
+        diagonal *= 1 + jitter
+        diagonal += noise
+        factor, failed = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1)
+        if not failed:
+            return factor, jitter
+    raise np.linalg.LinAlgError("The covariance matrix is not finite.")

@@ -1,0 +1,1 @@
+"""Calling the model: seeds, workers, failures, the store and script wrapping."""

@@ -1,0 +1,124 @@
+"""The default method: a small ellipsoid design, then batches where the limits are decided."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mab.arrays import Array, Rng
+from mab.design.coordinates import Coordinates
+from mab.design.design import Design
+from mab.design.ellipsoid import fit_ellipsoid
+from mab.design.filling import fill
+from mab.design.further import pick
+from mab.intervals.kriged import Kriged
+from mab.intervals.response import Response
+from mab.intervals.series import Series
+from mab.kriging.link import Link
+from mab.kriging.refined import Candidate, Sample, fit_refined
+from mab.study.method import DESIGN, N_RESAMPLES, Method, Stop
+
+# Each batch is this large beside all before it, whatever the budget and the number of workers.
+GROWTH = 0.75
+# A batch has at most this many new points (or one a dimension), which keeps kriging cheap.
+BATCH_POINTS = 24
+# The shares of a batch for the whole ellipsoid and for the fitted inputs. The limits get the rest.
+EXPLORE, CENTRE = 0.2, 0.05
+# The interval has settled when the standard errors of its limits add up to this share of its width.
+SETTLED = 0.05
+# Without a budget: the fewest replications, those before calling an output constant, and the cap.
+FEWEST, CONSTANT_AFTER, CAP, CAP_PER_MOMENT = 60, 400, 2_000, 40
+
+
+class Adaptive(Method):
+    """The batches do not depend on the budget, so a larger one extends a smaller one's study."""
+
+    def plan(self) -> int:
+        dimension, options = self.space.dimension, self.options
+        self._replications = options.replications or 2
+        affordable = math.inf if self.budget is None else self.budget // self._replications
+        usual = int(max(dimension + 3, min(2 * dimension + 6, 0.7 * affordable)))
+        self._n_points = options.n_points or usual
+        self.require(self._n_points, self._replications)
+        self._candidates: dict[object, list[Candidate]] = {}
+        return options.n_resamples or N_RESAMPLES
+
+    def first_design(self) -> Design:
+        self._coordinates = Coordinates(self.space, self.resamples)
+        self._cloud = self._coordinates.encode(self.resamples)
+        enough = len(self.usable) > 20 * self.space.dimension
+        cloud = self._coordinates.encode(self.usable) if enough else self._cloud
+        rng = self.options.stream(DESIGN)
+        self._region = fit_ellipsoid(lambda n: cloud[rng.integers(len(cloud), size=n)])
+        self._box = np.quantile(self.resamples, [0.001, 0.999], axis=0, method="nearest")
+        self.ellipsoid, self.logged = self._coordinates.on_logs(self._region), self.space.logged
+        points = np.vstack([self.space.fitted, self._spread(self._n_points - 1, rng, tries=30)])
+        return Design.even(self.runnable(points), self._replications)
+
+    def _spread(self, n: int, rng: Rng, tries: int = 3) -> Array:
+        """Points that fill the ellipsoid, but not where it overhangs a lopsided cloud."""
+        points = self._coordinates.decode(fill(self._region, n, rng, tries))
+        return self.space.nearest(np.clip(points, *self._box))
+
+    def fit(self, name: object, series: Series, design: Design) -> Response:
+        points, *statistics = series.by_point
+        encode, owners = self._coordinates.encode, self._coordinates.owners
+        sample = Sample(encode(design.points[points]), owners, *statistics)
+        candidates = fit_refined(sample, _links(series), self._candidates.get(name, ()))
+        self._candidates[name] = candidates
+        fitted = encode(self.space.fitted[None])
+        return Kriged(
+            series, candidates[0].metamodel, self._cloud, fitted, owners, len(self.space.fits)
+        )
+
+    def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
+        errors = [response.relative_errors(self.level) for response in responses]
+        settled = all(each.sum() <= SETTLED for each in errors)
+        most = self.budget or max(CAP, CAP_PER_MOMENT * self.space.dimension)
+        if not len(self.usable):
+            return Stop("every resample is unstable", True)
+        if self.budget is None and settled and design.total >= self._fewest(responses):
+            return Stop("the simulation error is small beside the width", True)
+        if design.total >= most:
+            limit = "the budget was spent" if self.budget else f"the cap of {most:,} was reached"
+            return Stop(limit, settled)
+        return self._extend(design, responses, errors, most - design.total)
+
+    def _fewest(self, responses: Sequence[Response]) -> int:
+        """An output that has not varied yet may be a rare event."""
+        quiet = any(response.series.status == "constant" for response in responses)
+        return CONSTANT_AFTER if quiet else max(FEWEST, self._n_points * self._replications + 1)
+
+    def _extend(
+        self, design: Design, responses: Sequence[Response], errors: list[Array], left: int
+    ) -> Design:
+        rng = self.options.stream(DESIGN, len(design.points))
+        size = math.ceil(GROWTH * design.total)
+        each = max(2, math.ceil(size / max(BATCH_POINTS, self.space.dimension)))
+        n_points = math.ceil(size / each)
+        bands, needs = [], []
+        for response, error in zip(responses, errors, strict=True):
+            if isinstance(response, Kriged):
+                for band, need in zip(response.bands(self.level), error, strict=True):
+                    if band.size and need > 0:
+                        bands.append(self.resamples[band])
+                        needs.append(need**2)
+        sources = [self._spread(math.ceil(EXPLORE * n_points) + 1, rng), design.points[:1], *bands]
+        if not bands:
+            sources[0] = self._spread(n_points, rng)
+        rest = (1 - EXPLORE - CENTRE) * np.array(needs) / sum(needs) if needs else []
+        points = pick(sources, np.array([EXPLORE, CENTRE, *rest]), n_points, rng)
+        counts = np.diff(np.minimum(each * np.arange(n_points + 1), left))
+        return design.with_points(self.runnable(points[counts > 0]), counts[counts > 0])
+
+
+def _links(series: Series) -> list[Link]:
+    """The scales worth trying for these values, the likeliest first."""
+    low, high = series.limits
+    least, most = series.values.min(), series.values.max()
+    if low == 0 and high == math.inf and most <= 1:
+        high = 1.0  # perhaps a probability
+    ranges = [(low, math.inf), (low, high), (-math.inf, math.inf)]
+    if low == -math.inf:
+        ranges = ranges[1:]
+    return [Link(a, b) for a, b in dict.fromkeys(ranges) if a <= least and most <= b]

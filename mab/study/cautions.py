@@ -1,0 +1,98 @@
+"""Warnings about how a study went."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from mab.errors import warn
+from mab.intervals.response import Flat, Response
+from mab.simulation.experiment import Experiment
+from mab.simulation.mistakes import never_read
+from mab.study.pipeline import Outcome
+from mab.study.records import Output
+from mab.study.targets import Target
+
+# An output that departs from its usual value in fewer replications than this is barely measured.
+FEW_EVENTS = 10
+# A metamodel is poor if the typical leave-one-out error is this many times what it claims.
+POOR_FIT = 2.5
+
+
+def cautions(
+    outcome: Outcome,
+    experiment: Experiment,
+    outputs: Mapping[Target, Output],
+    scenarios: Sequence[str],
+) -> Iterator[str]:
+    """Every reason to doubt the result that only the replications could show."""
+    yield from experiment.warnings
+    if experiment.failures:
+        first = min(experiment.failures.items())[1].splitlines()[0].rstrip(".")
+        message = (
+            f"{len(experiment.failures):,} of {len(experiment.records):,} replications failed and "
+            f"were skipped (in the first, the model {first}). This may bias the interval, if "
+            "failures go with high or low outputs. Mend the model if you can."
+        )
+        warn(message)
+        yield message
+    good = [record for key, record in experiment.records.items() if key not in experiment.failures]
+    for name in never_read(good) if good else ():
+        yield f"The model never read the input {name!r}, so the interval leaves out its uncertainty."
+    if not outcome.stop.settled:
+        yield (
+            f"The interval has not settled: {outcome.stop.reason}, and more replications could "
+            "still move its limits. Run again with a larger budget."
+        )
+    for target, output in outputs.items():
+        if target.against is None:
+            where = f" in {scenarios[target.scenario]!r}" if len(scenarios) > 1 else ""
+            for fault in _about(output, outcome.responses[target]):
+                yield f"The output {output.name!r}{where} {fault}"
+
+
+def _about(output: Output, response: Response) -> Iterator[str]:
+    series, (low, high) = response.series, output.confidence_interval
+    values, (least, most) = series.values, series.bounds
+    if output.status == "undefined":
+        yield (
+            f"was NaN, infinite or missing in {np.count_nonzero(~np.isfinite(values)):,} of "
+            f"{len(values):,} replications, so it has no interval. To use the others, name it in "
+            "outputs= and set on_failure='skip'."
+        )
+        return
+    if not math.isfinite(high):
+        yield (
+            f"has no upper limit: the system is unstable in {output.chance_unstable:.1%} of "
+            "resamples. More observations may rule that out."
+        )
+    if not values.size:
+        return
+    if output.status == "constant":
+        yield (
+            f"was constant at {values[0]:g} in all {len(values):,} replications. If it counts a "
+            "rare event, the interval is too narrow: run the model for longer."
+        )
+    elif isinstance(response, Flat):
+        yield "has no usable spread of resamples or design points, so its interval is too narrow."
+    elif (
+        0
+        < (events := np.count_nonzero(values != np.median(values)))
+        < min(FEW_EVENTS, len(values) / 5)
+    ):
+        yield (
+            f"differed from {np.median(values):g} in only {events} replications, too few for a "
+            "reliable interval. Run the model for longer, or raise the budget."
+        )
+    if outside := np.count_nonzero((values < least) | (values > most)):
+        yield f"lay outside its bounds in {outside:,} replications. Check bounds=."
+    if low < 0 <= values.min():
+        yield (
+            "was never negative, yet its lower limit is: the classic metamodel overshoots. Give "
+            "bounds=(0, None), or use the default method."
+        )
+    if output.leave_one_out.size and np.median(np.abs(output.leave_one_out[2])) > 0.6745 * POOR_FIT:
+        yield (
+            "is poorly predicted by the metamodel in leave-one-out checks. Raise the budget, or "
+            "check the interval with method='direct'."
+        )

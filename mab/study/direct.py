@@ -1,0 +1,62 @@
+"""The direct bootstrap: simulate at every resample."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mab.design.coordinates import Coordinates
+from mab.design.design import Design
+from mab.intervals.direct import Simulated
+from mab.intervals.response import Response
+from mab.intervals.series import Series
+from mab.study.method import N_RESAMPLES, Method, Stop
+
+FEWEST_RESAMPLES, USUAL_RESAMPLES = 20, 500
+# The share of the replications that goes to the fitted inputs, for the estimate.
+CENTRE = 0.05
+# Without a budget, replications double until noise is this share of the variance, up to a cap.
+SETTLED, MOST_PER_RESAMPLE = 0.25, 8
+
+
+class Direct(Method):
+    """Design point 0 is the fitted inputs, and the others are the resamples."""
+
+    def plan(self) -> int:
+        options = self.options
+        asked = options.n_resamples or options.n_points
+        least = options.replications or (2 if options.adjusted or self.budget is None else 1)
+        if self.budget is None:
+            n_resamples, self._each = asked or USUAL_RESAMPLES, least
+            self._centre = max(2, round(CENTRE * n_resamples * least))
+        else:
+            self.require((asked or FEWEST_RESAMPLES) + -(-2 // least), least)
+            spare = self.budget - (asked or FEWEST_RESAMPLES) * least
+            shared = self.budget - min(max(2, round(CENTRE * self.budget)), spare)
+            n_resamples = asked or min(shared // least, N_RESAMPLES)
+            self._each = options.replications or shared // n_resamples
+            rest = self.budget - n_resamples * self._each
+            self._centre = min(rest, max(self.budget - shared, self._each))
+        self.require(n_resamples, self._each)
+        return n_resamples
+
+    def first_design(self) -> Design:
+        self._coordinates = Coordinates(self.space, self.resamples)
+        centre = Design.even(self.space.fitted[None], self._centre)
+        return centre.with_points(self.resamples, np.full(len(self.resamples), self._each))
+
+    def fit(self, name: object, series: Series, design: Design) -> Response:
+        cloud = self._coordinates.encode(self.resamples)
+        return Simulated(series, cloud, self._coordinates.owners, len(self.space.fits))
+
+    def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
+        shares = [each.noise_share for each in responses if isinstance(each, Simulated)]
+        quiet = all(share <= SETTLED for share in shares)
+        if self.budget is not None or self.options.replications is not None:
+            return Stop("every resample was simulated", quiet)
+        if quiet:
+            return Stop("the simulation noise is small beside the spread of the resamples", True)
+        if design.counts[1] >= MOST_PER_RESAMPLE:
+            return Stop(
+                f"the cap of {MOST_PER_RESAMPLE} replications a resample was reached", False
+            )
+        return design.with_replications(design.counts)

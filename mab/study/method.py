@@ -1,0 +1,99 @@
+"""The three decisions in which methods differ: the first design, the fit, and the next design."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mab.arrays import Array
+from mab.design.design import Design, closest, make_possible
+from mab.design.ellipsoid import Ellipsoid
+from mab.errors import InvalidValue
+from mab.inputs.space import MomentSpace
+from mab.intervals.response import Response
+from mab.intervals.series import Series
+from mab.study.options import MOST_REPLICATIONS, Options
+from mab.study.stability import Stability
+
+N_RESAMPLES = 5_000
+# The purposes of a study's random streams.
+RESAMPLES, DESIGN, READING = range(3)
+
+
+class Stop(NamedTuple):
+    """Why a study ended, and whether its interval had settled by then."""
+
+    reason: str
+    settled: bool
+
+
+class Method(ABC):
+    """Draws the resamples, and then makes its decisions.
+
+    Attributes
+    ----------
+    budget : the most replications for one scenario, if the user set a budget.
+    resamples : the points at which the interval is read.
+    stable : whether each scenario has a finite mean at each of them.
+    ellipsoid : the region of the first design, on the logs of the moments that `logged` marks.
+    """
+
+    ellipsoid: Ellipsoid | None = None
+    logged: Array | None = None
+
+    def __init__(self, space: MomentSpace, options: Options, stability: Stability) -> None:
+        self.space, self.options, self._stability = space, options, stability
+        self.level = options.confidence_level
+        self.budget = options.budget and options.budget // stability.n_scenarios
+        n_resamples = self.plan()
+        self.resamples = space.resample(
+            n_resamples, options.stream(RESAMPLES), adjusted=options.adjusted
+        )
+        self.stable = stability(self.resamples)
+        self.usable = self.resamples[self.stable.any(axis=0)]
+
+    @abstractmethod
+    def plan(self) -> int:
+        """Settle the first design's size, or refuse the budget. Returns the number of resamples."""
+
+    @abstractmethod
+    def first_design(self) -> Design:
+        """Where to simulate first."""
+
+    @abstractmethod
+    def fit(self, name: object, series: Series, design: Design) -> Response:
+        """Estimate a series at the resamples. `name` is the same in every round."""
+
+    @abstractmethod
+    def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
+        """Extend the design for the sake of these responses, or stop."""
+
+    def require(self, points: int, replications: int) -> None:
+        """Refuse a budget that cannot pay for a design."""
+        needed = points * replications * self._stability.n_scenarios
+        if needed > MOST_REPLICATIONS:
+            raise InvalidValue(
+                f"The design needs {needed:,} replications, and the limit is "
+                f"{MOST_REPLICATIONS:,}. Lower n_points or replications."
+            )
+        if self.options.budget is not None and needed > self.options.budget:
+            each = " in each scenario" if self._stability.n_scenarios > 1 else ""
+            raise InvalidValue(
+                f"A budget of {self.options.budget:,} is too small for the design: {points:,} points "
+                f"with {replications} replications each{each}. Raise the budget to at least {needed:,}."
+            )
+
+    def runnable(self, points: Array) -> Array:
+        """The points, with those that are impossible or unstable moved to close resamples."""
+        points = make_possible(points, self.space, self.resamples)
+        unstable = ~self._stability(points).any(axis=0)
+        if len(self.usable):
+            points[unstable] = closest(points[unstable], self.usable)
+        return points
+
+    @property
+    def owners(self) -> Array:
+        """For each moment, the position of its input."""
+        widths = [columns.stop - columns.start for columns in self.space.columns]
+        return np.repeat(np.arange(len(widths)), widths)

@@ -1,0 +1,158 @@
+"""The options of a study, checked in one place."""
+
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mab.arrays import generator
+from mab.errors import InvalidValue, check_choice, check_count, check_fraction, listing
+from mab.inputs.fit import Fit
+from mab.intervals.series import UNBOUNDED
+
+MOST_REPLICATIONS = 1_000_000
+MOST_RESAMPLES = 1_000_000
+MOST_POINTS = 3_000
+MOST_MOMENTS = 1_000
+
+Unstable = Callable[[Any], Any]
+
+
+@dataclass
+class Options:
+    """See `analyze`. After `settle`, `method`, `interval` and `seed` are definite."""
+
+    method: str = "auto"
+    interval: str | None = None
+    confidence_level: float = 0.95
+    budget: int | None = None
+    n_points: int | None = None
+    replications: int | None = None
+    n_resamples: int | None = None
+    outputs: Any = None
+    bounds: Any = None
+    unstable: Unstable | Mapping[str, Unstable] | None = None
+    rng: Any = None
+    n_jobs: int = 1
+    executor: Any = None
+    store: str | os.PathLike[str] | None = None
+    on_failure: str = "raise"
+    timeout: float | None = None
+    progress: bool | None = None
+    mute: bool = True
+    seed: int = field(init=False, default=0)
+
+    def settle(self, fits: Mapping[str, Fit]) -> "Options":
+        """Check everything, and resolve the defaults that depend on the inputs."""
+        self._settle_method(fits)
+        self._settle_sizes()
+        self._settle_outputs()
+        self._settle_running()
+        plain = isinstance(self.rng, numbers.Integral) and int(self.rng) >= 0
+        self.seed = int(self.rng if plain else generator(self.rng).integers(2**53))
+        return self
+
+    @property
+    def adjusted(self) -> bool:
+        return self.interval == "adjusted"
+
+    def bounds_of(self, output: str) -> tuple[float, float]:
+        """The stated range of one output."""
+        if isinstance(self.bounds, Mapping):
+            return self.bounds.get(output, UNBOUNDED)
+        return self.bounds or UNBOUNDED
+
+    def stream(self, *purpose: int) -> np.random.Generator:
+        """A generator for one step of the study, independent of what the others have drawn."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2**31, *purpose)))
+
+    def _settle_method(self, fits: Mapping[str, Fit]) -> None:
+        check_choice("method", self.method, ("auto", "classic", "adaptive", "direct"))
+        empirical = [name for name, fit in fits.items() if fit.family == "empirical"]
+        if self.method == "auto":
+            self.method = "direct" if empirical else "adaptive"
+        if empirical and self.method != "direct":
+            raise InvalidValue(
+                f"The input {listing(empirical)} is empirical, which method={self.method!r} cannot "
+                "model by its moments. Use method='direct', or a parametric family."
+            )
+        if self.interval is None:
+            self.interval = "percentile" if self.method == "classic" else "adjusted"
+        check_choice("interval", self.interval, ("percentile", "adjusted"))
+        self.confidence_level = check_fraction("confidence_level", self.confidence_level, 0.95)
+        if (moments := sum(len(fit.moments) for fit in fits.values())) > MOST_MOMENTS:
+            raise InvalidValue(
+                f"The inputs have {moments:,} moments, and the limit is {MOST_MOMENTS:,}. Merge "
+                "periods or categories, or fix the inputs that have plenty of data in the model."
+            )
+
+    def _settle_sizes(self) -> None:
+        noisy = self.method == "direct" and not self.adjusted  # needs no variance at a point
+        ranges = {
+            "budget": (1, MOST_REPLICATIONS),
+            "n_points": (3, MOST_RESAMPLES if self.method == "direct" else MOST_POINTS),
+            "replications": (1 if noisy else 2, MOST_REPLICATIONS),
+            "n_resamples": (20, MOST_RESAMPLES),
+        }
+        for name, (least, most) in ranges.items():
+            if getattr(self, name) is not None:
+                setattr(self, name, check_count(name, getattr(self, name), least, most))
+
+    def _settle_outputs(self) -> None:
+        if self.outputs is not None:
+            several = isinstance(self.outputs, Iterable) and not isinstance(self.outputs, str)
+            self.outputs = list(
+                dict.fromkeys(map(str, self.outputs if several else [self.outputs]))
+            )
+            if not self.outputs:
+                raise InvalidValue("outputs is empty. Name at least one output, or leave it out.")
+        if isinstance(self.bounds, Mapping):
+            self.bounds = {str(name): _pair(pair) for name, pair in self.bounds.items()}
+        elif self.bounds is not None:
+            self.bounds = _pair(self.bounds)
+        rules = self.unstable.values() if isinstance(self.unstable, Mapping) else [self.unstable]
+        if self.unstable is not None and not all(map(callable, rules)):
+            raise InvalidValue(
+                "unstable must be a function of the inputs, such as "
+                "lambda inputs: inputs['service'].mean >= inputs['arrival'].mean."
+            )
+
+    def _settle_running(self) -> None:
+        check_choice("on_failure", self.on_failure, ("raise", "skip"))
+        if self.n_jobs == -1:
+            import loky
+
+            self.n_jobs = loky.cpu_count()
+        self.n_jobs = check_count("n_jobs (or -1 for every core)", self.n_jobs, 1, 1024)
+        if self.executor is not None:
+            if not hasattr(self.executor, "submit"):
+                raise InvalidValue(
+                    "executor must be a concurrent.futures.Executor or a Dask client."
+                )
+            if self.n_jobs != 1:
+                raise InvalidValue("Give n_jobs or executor, not both.")
+        if self.timeout is not None:
+            if not isinstance(self.timeout, numbers.Real) or not 0 < self.timeout < math.inf:
+                raise InvalidValue(
+                    f"timeout must be a positive number of seconds, not {self.timeout!r}."
+                )
+        if self.store is not None and not isinstance(self.store, str | os.PathLike):
+            raise InvalidValue(f"store must be the path of a file, not {self.store!r}.")
+
+
+def _pair(bounds: Any) -> tuple[float, float]:
+    try:
+        low, high = (
+            float(b if b is not None else d) for b, d in zip(bounds, UNBOUNDED, strict=True)
+        )
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high:
+        raise InvalidValue(
+            f"bounds must be (low, high) with low < high and None for no bound, not {bounds!r}."
+        )
+    return low, high

@@ -1,0 +1,86 @@
+"""The stages of a study in order: the algorithm of Barton, Nelson and Xie, section 4.3."""
+
+import functools
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from mab.design.design import Design
+from mab.inputs.space import MomentSpace
+from mab.intervals.percentile import percentile_interval
+from mab.intervals.response import Flat, Response
+from mab.intervals.series import Series
+from mab.simulation.experiment import Experiment
+from mab.study.adaptive import Adaptive
+from mab.study.classic import Classic
+from mab.study.direct import Direct
+from mab.study.method import Method, Stop
+from mab.study.options import Options
+from mab.study.stability import Stability
+from mab.study.targets import Target, gather
+
+METHODS: dict[str, type[Method]] = {"classic": Classic, "adaptive": Adaptive, "direct": Direct}
+FEWEST_POINTS = 3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where a study ended."""
+
+    method: Method
+    design: Design
+    responses: dict[Target, Response]
+    stop: Stop
+
+
+def run_study(
+    space: MomentSpace, options: Options, scenarios: Sequence[str], experiment: Experiment
+) -> Outcome:
+    """Resample, design, simulate, fit, and go round again until the interval can stand."""
+    stability = Stability(space, options, scenarios)
+    with one_thread():
+        method = METHODS[options.method](space, options, stability)  # draws the resamples
+        design = method.first_design()  # step 1
+    stable_at_fit, stable = stability(space.fitted[None]), stability(design.points)
+    while True:
+        experiment.run(design, stable)  # step 2
+        with one_thread():
+            targets = gather(experiment, options, method.stable, stable_at_fit)
+            steering = {  # steps 3 and 4
+                target: _fit(method, target, series, design)
+                for target, series in targets.items()
+                if not options.outputs or target.output in options.outputs
+            }
+            target, first = next(iter(steering.items()))
+            experiment.show(
+                target.output, *percentile_interval(first.means, method.level)
+            )  # step 5
+            step = method.next_design(design, list(steering.values()))  # steps 6 and 7
+            if isinstance(step, Stop):
+                responses = {
+                    t: steering.get(t) or _fit(method, t, s, design) for t, s in targets.items()
+                }
+                return Outcome(method, design, responses, step)
+        design, stable = step, np.hstack([stable, stability(step.points[stable.shape[1] :])])
+
+
+def _fit(method: Method, target: Target, series: Series, design: Design) -> Response:
+    """Fit a series, unless there is nothing to learn from it."""
+    inputs_vary = np.ptp(method.resamples, axis=0).any()
+    if series.status != "ok" or len(series.by_point[0]) < FEWEST_POINTS or not inputs_vary:
+        return Flat(series, len(method.space.fits))
+    return method.fit(target, series, design)
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Linear algebra on one thread is faster at these sizes, and the same on any number of cores."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+@functools.cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,214 @@
+"""The parts of a result. All are immutable, and hold only what JSON can."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+
+from mab.arrays import Array
+from mab.errors import UnknownName, check_count, unknown
+from mab.intervals import planning
+from mab.intervals.percentile import Interval
+
+Value = TypeVar("Value")
+
+
+class Frozen(dict[str, Value]):
+    """A dict that cannot be changed."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("A result cannot be changed. Copy this part with dict(...).")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise UnknownName(unknown("name", name, self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Frozen, (dict(self),)
+
+
+def freeze(value: Any) -> Any:
+    """A copy of nested lists, dicts and arrays that cannot be changed."""
+    if isinstance(value, np.ndarray):
+        value = value.astype(float)
+        value.flags.writeable = False
+    elif isinstance(value, Mapping):
+        value = Frozen({name: freeze(each) for name, each in value.items()})
+    elif type(value) in (list, tuple):
+        value = tuple(map(freeze, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+class Record:
+    """A frozen dataclass that freezes its fields too, and compares by content."""
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            object.__setattr__(self, name, freeze(value))
+
+    def __eq__(self, other: object) -> bool:
+        from mab.study.storage import encode
+
+        return type(other) is type(self) and encode(self) == encode(other)
+
+    __hash__ = None  # type: ignore[assignment]
+
+
+@dataclass(frozen=True, eq=False)
+class Output(Record):
+    """The figures of one output, or of its difference between two scenarios.
+
+    Attributes
+    ----------
+    name : str
+    status : {"ok", "constant", "undefined"}
+        An undefined output was NaN or infinite in some replication, and its figures are NaN.
+    estimate : float
+        The mean at the fitted inputs.
+    confidence_interval : Interval
+        Allows for input uncertainty.
+    conditional_interval : Interval
+        The usual one, which takes the fitted inputs for true.
+    confidence_level : float
+    bootstrap_distribution : ndarray
+        The mean at each resample. The interval is its percentiles.
+    contributions : dict
+        Each input's share of the input variance. All are 0 if the output does not vary.
+    simulation_share : float
+        The share of all the uncertainty that is due to simulation. The rest is due to the data.
+    endpoint_errors : tuple of float
+        The standard errors that simulation leaves in the two limits.
+    chance_unstable : float
+        The share of resamples that were unstable.
+    scale : {"linear", "log", "logit"}
+        The scale of the metamodel. All figures are on the output's own scale.
+    noisy : bool
+        Whether replications at the same inputs differed.
+    n_observations : dict
+        Each input's number of observations.
+    leave_one_out : ndarray
+        Rows of the design points' means, their predictions from the others, and the standardised
+        errors. Empty without a metamodel.
+    """
+
+    name: str
+    status: str
+    estimate: float
+    confidence_interval: Interval
+    conditional_interval: Interval
+    confidence_level: float
+    bootstrap_distribution: Array = dataclasses.field(repr=False)
+    contributions: Mapping[str, float]
+    simulation_share: float
+    endpoint_errors: tuple[float, ...]
+    chance_unstable: float
+    scale: str
+    noisy: bool
+    n_observations: Mapping[str, int] = dataclasses.field(repr=False)
+    leave_one_out: Array = dataclasses.field(repr=False)
+
+    def predicted_width(self, more: Mapping[str, int]) -> float:
+        """The interval's width with `more` observations of the inputs named there.
+
+        It supposes that they will agree with those so far.
+        """
+        for name, count in more.items():
+            if name not in self.n_observations:
+                raise UnknownName(unknown("input", name, self.n_observations))
+            check_count(f"The further observations of {name!r}", count, 0)
+        if self.status == "undefined":
+            return float("nan")
+        shares, sizes = self._shares_and_sizes()
+        added = np.array([more.get(name, 0) for name in self.n_observations])
+        distribution, level = self.bootstrap_distribution, self.confidence_level
+        return planning.predicted_width(distribution, level, shares, sizes, added)
+
+    def best_split(self, total: int) -> dict[str, int]:
+        """How to share `total` further observations among the inputs for the narrowest interval."""
+        split = planning.best_split(*self._shares_and_sizes(), check_count("total", total, 0))
+        return dict(zip(self.n_observations, split.tolist(), strict=True))
+
+    def _shares_and_sizes(self) -> tuple[Array, Array]:
+        shares = np.array(list(self.contributions.values()))
+        return shares, np.array(list(self.n_observations.values()), dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class InputSummary(Record):
+    """An input as it was fitted, with what its plots need.
+
+    Attributes
+    ----------
+    family, params, n_observations
+    chosen : whether the family was chosen by a fit test.
+    moments : the fitted moments, by name.
+    edges : the histogram's edges; or `categories`, the labels of its bars.
+    observed, expected : each bar's share of the data, and of the fitted distribution.
+    quantiles : a row of the data's quantiles, and a row of the fitted distribution's.
+    """
+
+    family: str
+    params: Mapping[str, Any]
+    n_observations: int
+    chosen: bool
+    moments: Mapping[str, float]
+    categories: tuple[str, ...]
+    edges: Array = dataclasses.field(repr=False)
+    observed: Array = dataclasses.field(repr=False)
+    expected: Array = dataclasses.field(repr=False)
+    quantiles: Array = dataclasses.field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class DesignSummary(Record):
+    """Where the study simulated. Columns are the inputs' moments, in order.
+
+    Attributes
+    ----------
+    points, counts : the design points, and the replications planned at each.
+    resamples : the first few hundred.
+    centre, axes : the ellipsoid is centre + axes @ z for |z| <= 1. Empty for the direct method.
+    logged : 1 for each column whose logarithm the ellipsoid is in.
+    """
+
+    points: Array
+    counts: Array
+    resamples: Array
+    centre: Array
+    axes: Array
+    logged: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Study(Record):
+    """What a result and a comparison have in common.
+
+    Attributes
+    ----------
+    n_runs : int
+        The number of replications, failed ones included, apart from the seed check.
+    n_failed : int
+    stop_reason : str
+    settled : bool
+        Whether more replications would leave the interval much as it is.
+    warnings : tuple of str
+    seed : int
+        Pass it as `rng`, with the same `settings`, to repeat the study.
+    settings, versions : dict
+    inputs : dict of InputSummary
+    design : DesignSummary
+    """
+
+    n_runs: int
+    n_failed: int
+    stop_reason: str
+    settled: bool
+    warnings: tuple[str, ...]
+    seed: int
+    settings: Mapping[str, Any]
+    versions: Mapping[str, str]
+    inputs: Mapping[str, InputSummary]
+    design: DesignSummary

@@ -1,0 +1,75 @@
+"""What a study estimates: every output of every scenario, and their differences."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mab.arrays import Array
+from mab.errors import InvalidValue, unknown
+from mab.intervals.series import UNBOUNDED, Series, evident_limits
+from mab.simulation.experiment import Experiment
+from mab.simulation.outputs import UNNAMED
+from mab.study.options import Options
+
+# A difference is taken to have one sign only after this many replications have shown it.
+SIGN_EVIDENCE = 20
+NOTHING = (np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+
+
+class Target(NamedTuple):
+    """An output in `scenario`, less the same in `against` if that is given."""
+
+    output: str
+    scenario: int
+    against: int | None = None
+
+
+def gather(
+    experiment: Experiment, options: Options, stable: Array, stable_at_fit: Array
+) -> dict[Target, Series]:
+    """The replications so far, by target. `stable` is scenarios by resamples."""
+    scenarios = range(len(stable))
+    found = [experiment.values(scenario) for scenario in scenarios]
+    names = dict.fromkeys(itertools.chain(options.outputs or (), *found)) or {UNNAMED: None}
+    if isinstance(options.bounds, Mapping) and any(found):
+        for name in options.bounds.keys() - names.keys():
+            raise InvalidValue("In bounds: " + unknown("output", name, names))
+    infinite = np.where(np.hstack([stable, stable_at_fit]), 0, math.inf)
+    targets = {}
+    for name in names:
+        bounds, own = options.bounds_of(name), [_column(each, name) for each in found]
+        for s, (points, _, values) in enumerate(own):
+            paper = options.method == "classic" and not options.adjusted
+            limits = bounds if paper else evident_limits(values, bounds)
+            series = Series(points, values, bounds, limits, infinite[s, :-1], infinite[s, -1])
+            targets[Target(name, s)] = series
+        for s, t in itertools.combinations(scenarios, 2):
+            with np.errstate(invalid="ignore"):
+                targets[Target(name, s, t)] = _difference(
+                    own[s], own[t], infinite[s] - infinite[t], bounds
+                )
+    return targets
+
+
+def _column(found: Mapping[str, tuple[Array, Array, Array]], name: str) -> tuple[Array, ...]:
+    """An output that a scenario never returned is NaN in each of its replications."""
+    points, numbers, values = next(iter(found.values()), NOTHING)
+    return found.get(name, (points, numbers, np.full(len(values), math.nan)))
+
+
+def _difference(
+    first: tuple[Array, ...],
+    second: tuple[Array, ...],
+    infinite: Array,
+    bounds: tuple[float, float],
+) -> Series:
+    """The differences of replications that shared a design point and a seed."""
+    identities = [points << 32 | numbers for points, numbers, _ in (first, second)]
+    _, i, j = np.intersect1d(identities[0], identities[1], return_indices=True)
+    values, span = first[2][i] - second[2][j], bounds[1] - bounds[0]
+    signed = np.count_nonzero(values) >= SIGN_EVIDENCE and not (values % 1 == 0).all()
+    limits = evident_limits(values, UNBOUNDED) if signed else UNBOUNDED
+    return Series(first[0][i], values, (-span, span), limits, infinite[:-1], infinite[-1])

@@ -1,0 +1,47 @@
+"""Showing and writing users' text safely."""
+
+import contextlib
+import os
+import unicodedata
+from pathlib import Path
+
+from mab.errors import MabError
+
+
+def printable(text: str, keep: str = "") -> str:
+    """Spell out the characters that a terminal would obey, except those in `keep`."""
+
+    def obeyed(character: str) -> bool:
+        overrides = unicodedata.bidirectional(character) in (
+            "RLO",
+            "LRO",
+            "RLE",
+            "LRE",
+            "RLI",
+            "LRI",
+        )
+        return overrides or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+
+    return "".join(ascii(c)[1:-1] if obeyed(c) and c not in keep else c for c in text)
+
+
+def csv_text(text: str) -> str:
+    """Stop a spreadsheet from running a cell as a formula."""
+    runs = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + text if runs else text
+
+
+def write_text(path: str | os.PathLike[str], text: str, encoding: str = "utf-8") -> None:
+    """Write a file whole or not at all, making its folder if need be."""
+    target = Path(path).expanduser()
+    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(text, encoding=encoding, errors="backslashreplace", newline="")
+        draft.replace(target.resolve())
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise MabError(
+            f"Cannot write {path}: {error.strerror}. Close it if it is open, or choose another path."
+        ) from error

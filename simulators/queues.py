@@ -1,0 +1,77 @@
+"""Queues in SimPy. Each takes the inputs "arrival" (gaps) and "service" (times)."""
+
+from collections.abc import Generator
+from typing import Any
+
+import simpy
+
+Process = Generator[simpy.Event, Any, None]
+
+
+def gig1k(
+    inputs: Any, seed: int, capacity: int = 50, warm_up: int = 300, customers: int = 1000
+) -> float:
+    """The mean number in a GI/G/1/K system, from departure `warm_up` over `customers` more.
+
+    With the defaults this is the queue of Barton, Nelson and Xie (2013), section 5.
+    """
+    env = simpy.Environment()
+    server, finished = simpy.Resource(env), env.event()
+    present = departed = 0
+    area = changed = start = 0.0
+
+    def change(step: int) -> None:
+        nonlocal present, area, changed
+        area += present * (env.now - changed)
+        present, changed = present + step, env.now
+
+    def customer() -> Process:
+        nonlocal departed, area, start
+        with server.request() as turn:
+            yield turn
+            yield env.timeout(inputs["service"].sample())
+        change(-1)
+        departed += 1
+        if departed == warm_up:
+            area, start = 0.0, env.now
+        if departed == warm_up + customers:
+            finished.succeed(area / (env.now - start))
+
+    def arrivals() -> Process:
+        while True:
+            yield env.timeout(inputs["arrival"].sample())
+            if present < capacity:
+                change(+1)
+                env.process(customer())
+
+    env.process(arrivals())
+    return float(env.run(until=finished))  # type: ignore[arg-type]
+
+
+def multi_server(
+    inputs: Any, seed: int, servers: int = 3, warm_up: int = 100, customers: int = 1000
+) -> dict[str, float]:
+    """The mean wait, and the share who wait at all, in one line for several servers."""
+    env = simpy.Environment()
+    desks = simpy.Resource(env, capacity=servers)
+    waits: list[float] = []
+
+    def customer() -> Process:
+        arrived = env.now
+        with desks.request() as turn:
+            yield turn
+            waits.append(env.now - arrived)
+            yield env.timeout(inputs["service"].sample())
+
+    def arrivals() -> Process:
+        for _ in range(warm_up + customers):
+            yield env.timeout(inputs["arrival"].sample())
+            env.process(customer())
+
+    env.process(arrivals())
+    env.run()
+    counted = waits[warm_up:]
+    return {
+        "wait": sum(counted) / customers,
+        "share waiting": sum(wait > 0 for wait in counted) / customers,
+    }
