@@ -51,7 +51,7 @@ def run(
     missing = [(trial, (*cell, i)) for i in indices for cell in cells if (*cell, i) not in done]
     if missing:
         with multiprocessing.Pool(options.jobs) as pool, path.open("a") as file:
-            for key, row in pool.imap_unordered(_call, missing):
+            for key, row in pool.imap_unordered(_call, missing, chunksize=2):
                 done[key] = row
                 file.write("\n" + json.dumps([key, row]))
                 file.flush()

@@ -1,5 +1,6 @@
 """Table 1 of Barton, Nelson and Xie (2013), and their experiment on the replication check."""
 
+import dataclasses
 import functools
 import itertools
 from typing import Any
@@ -9,7 +10,7 @@ from scipy import special
 
 import mab
 from benchmarks import harness
-from benchmarks.problems import PROBLEMS
+from benchmarks.problems import PROBLEMS, Problem
 from mab.inputs.sampler import Inputs
 from simulators import fast
 
@@ -37,10 +38,25 @@ def _score(low: float, high: float) -> dict[str, Any]:
     return {"covers": low <= QUEUE.truth <= high, "width": high - low}
 
 
-def classic(m: int, budget: int, k: int, trial: int) -> dict[str, Any]:
+@functools.lru_cache(maxsize=1)
+def _remembering(m: int, k: int, trial: int) -> Problem:
+    """The queue with a memory: a study's larger budget begins with its smaller one's seeds."""
+    outputs: dict[int, float] = {}
+
+    def model(inputs: Any, seed: int) -> float:
+        key = hash((seed, inputs["arrival"].mean, inputs["service"].mean))
+        if key not in outputs:
+            outputs[key] = fast.gig1k(inputs, seed)
+        return outputs[key]
+
+    return dataclasses.replace(QUEUE, model=model)
+
+
+def classic(m: int, k: int, budget: int, trial: int) -> dict[str, Any]:
     """One metamodel-assisted interval."""
     settings = {"method": "classic", "budget": budget, "n_points": k, "n_resamples": N_RESAMPLES}
-    return _score(*QUEUE.analyze(QUEUE.observe(m, trial), trial, **settings).confidence_interval)
+    result = _remembering(m, k, trial).analyze(QUEUE.observe(m, trial), trial, **settings)
+    return _score(*result.confidence_interval)
 
 
 def conditional(m: int, budget: int, trial: int) -> dict[str, Any]:
@@ -68,9 +84,9 @@ def check(m: int, trial: int) -> dict[str, Any]:
 
 def print_table(options: Any) -> None:
     """The chosen cells, beside the paper's."""
-    cells = list(itertools.product(options.m, options.budget, options.k))
+    cells = list(itertools.product(options.m, options.k, options.budget))
     rows = []
-    for (m, budget, k), found in harness.run("table1", classic, cells, options).items():
+    for (m, k, budget), found in harness.run("table1", classic, cells, options).items():
         coverage, width = (row[COLUMNS.index((budget, k))] for row in PAPER[m])
         ours = harness.percent(found["covers"]), harness.mean(found["width"], 2)
         rows.append(

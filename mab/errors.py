@@ -2,7 +2,6 @@
 
 import difflib
 import numbers
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -54,8 +53,8 @@ class MabWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `MabWarning` that points at the user's own line."""
-    package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("mab.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MabWarning, stacklevel=level)
 

@@ -1,6 +1,7 @@
 """A parametric family, fitted to observations by their moments."""
 
 import numpy as np
+from scipy import special
 
 from mab.arrays import Array, Rng
 from mab.inputs.families import Poisson, Triangular, Uniform
@@ -83,6 +84,12 @@ class Parametric(Fit):
             return self.nearest(rng.gamma(self.observed[0] / unit + 0.5, unit, (n, 1)))
         shift = self._logs(truth[None]) - self._logs(scattered)
         if self.model.n_moments > 1:
+            # Heavy tails leave an sd with fewer degrees of freedom (Satterthwaite), and Student's
+            # quantile grows to match. Normal data need no such allowance.
+            excess = shift[:, 1].var() - special.polygamma(1, (len(self.data) - 1) / 2) / 4
+            shift = shift.mean(axis=0) + (shift - shift.mean(axis=0)) * np.clip(
+                1 + 2 * excess, 1, 1.25
+            )
             spread = shift[:, 1] - self.logged[0] * shift[:, 0]
             shift[:, 0] *= np.exp(np.minimum(spread, FURTHEST))
             shift[:, 1] = spread + self.logged[0] * shift[:, 0]

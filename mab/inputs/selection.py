@@ -18,6 +18,8 @@ ADEQUATE = 0.05
 N_RESAMPLES = 399
 # Past this many observations a random part is tested: any real data would reject every family.
 MOST_TESTED = 2_000
+# Whole numbers with a smaller mean are taken for counts, and others for rounded measurements.
+LARGEST_COUNTS = 20
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ def tested_part(values: Array, rng: Rng) -> Array:
 
 def rank(values: Array, models: list[Family], rng: Rng) -> Selection:
     """Test each family and sort them. One that cannot have produced the data is left out."""
-    part = tested_part(values, rng)
+    part, counts = tested_part(values, rng), values.mean() < LARGEST_COUNTS
     tested, refusal = [], InvalidValue("There are no families to choose from. Name at least one.")
     for model in models:
         try:
@@ -115,9 +117,11 @@ def rank(values: Array, models: list[Family], rng: Rng) -> Selection:
             refusal = error
             continue
         test = FitTest(Parametric(part, model)).run(N_RESAMPLES, rng)
-        # Whole numbers that a family of counts explains are taken for counts.
-        simplicity = (0, model.n_moments, not model.discrete) if test.pvalue > ADEQUATE else (1,)
-        tested.append(((*simplicity, test.statistic), test))
+        if test.pvalue > ADEQUATE:
+            place = (0, model.n_moments, model.discrete != counts, test.statistic)
+        else:  # if nothing fits, the spread at least should be the data's
+            place = (1, model.n_moments < 2, False, test.statistic)
+        tested.append((place, test))
     if not tested:
         raise refusal
     return Selection(tuple(test for _, test in sorted(tested, key=lambda pair: pair[0])))

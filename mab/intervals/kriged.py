@@ -15,6 +15,9 @@ from mab.kriging.metamodel import Metamodel
 # The resamples that stand for a limit reach this share of its tail's size to either side of it.
 BAND = 0.7
 BAND_POINTS = 60
+# No mean lies further from the replications than this many times their range. On a log scale,
+# a wide error bar would otherwise reach absurd values.
+REACH = 3
 
 
 class Kriged(Response):
@@ -33,18 +36,24 @@ class Kriged(Response):
         self._resamples, self._fitted = resamples, fitted
         self._owners, self._n_inputs = owners, n_inputs
         self._latent = metamodel.latent(resamples)
-        self.means = series.finish(metamodel.link.inverse(self._latent), series.infinite)
+        self.means = self._finish(self._latent)
         self._order = np.argsort(self._latent + series.infinite)
+
+    def _finish(self, latent: Array) -> Array:
+        least, most = self.series.values.min(), self.series.values.max()
+        reach = REACH * (most - least)
+        means = np.clip(self.metamodel.link.inverse(latent), least - reach, most + reach)
+        return self.series.finish(means, self.series.infinite)
 
     def adjusted(self, rng: Rng) -> tuple[Array, float]:
         """One draw from the kriging posterior at each resample."""
         sd = self.metamodel.sd(self._resamples)
-        draws = self.metamodel.link.inverse(self._latent + sd * rng.standard_normal(len(sd)))
+        draws = self._finish(self._latent + sd * rng.standard_normal(len(sd)))
         stable = self.series.infinite == 0
         error, spread = (
             (np.mean(sd[stable] ** 2), self._latent[stable].var()) if stable.any() else (0, 0)
         )
-        return self.series.finish(draws, self.series.infinite), float(error / (error + spread or 1))
+        return draws, float(error / (error + spread or 1))
 
     def at_fit(self, level: float) -> tuple[float, Interval]:
         centre, sd = self.metamodel.latent(self._fitted), self.metamodel.sd(self._fitted)
@@ -79,8 +88,7 @@ class Kriged(Response):
     def coverage_with_less_noise(self, factor: float, level: float) -> float:
         """Steps 6 and 7: the share of resamples still inside, were the noise `factor` as large."""
         low, high = percentile_interval(self.means, level)
-        quieter = self.metamodel.with_noise(factor).mean(self._resamples)
-        means = self.series.finish(quieter, self.series.infinite)
+        means = self._finish(self.metamodel.with_noise(factor).latent(self._resamples))
         return float(np.mean((low <= means) & (means <= high)))
 
     def contributions(self, rng: Rng) -> Array:

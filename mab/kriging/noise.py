@@ -5,10 +5,10 @@ import numpy as np
 from mab.arrays import Array
 
 # Prior precisions of the coefficients of 1, t and t squared in the log variance.
-RIDGE = np.diag([1e-6, 0.1, 4.0])
+RIDGE, STIFF_RIDGE = np.diag([1e-6, 0.5, 30.0]), np.diag([1e-6, 20.0, 200.0])
 
 
-def smooth_variance(level: Array, variance: Array, counts: Array) -> Array:
+def smooth_variance(level: Array, variance: Array, counts: Array, *, stiff: bool = False) -> Array:
     """The variance of one replication at each point, as a smooth function of the output's level.
 
     This is a gamma regression with a log link, which is unbiased and takes variances of 0. A
@@ -21,10 +21,11 @@ def smooth_variance(level: Array, variance: Array, counts: Array) -> Array:
     t = np.clip((level - level.mean()) / (level.std() or 1), -3, 3)
     basis = np.column_stack([np.ones(len(t)), t, t**2 - 1])
     weighted = basis.T * freedom / 2
-    inverse = np.linalg.inv(weighted @ basis + RIDGE)
+    ridge = STIFF_RIDGE if stiff else RIDGE
+    inverse = np.linalg.inv(weighted @ basis + ridge)
     beta = np.zeros(3)
     for _ in range(40):
-        step = inverse @ (weighted @ (variance / pooled * np.exp(-basis @ beta) - 1) - RIDGE @ beta)
+        step = inverse @ (weighted @ (variance / pooled * np.exp(-basis @ beta) - 1) - ridge @ beta)
         size = np.abs(basis @ step).max()
         beta += step / max(1, size)
         if size < 0.03:

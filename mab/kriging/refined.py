@@ -27,6 +27,7 @@ OWN_LENGTHS = 6
 HOPELESS = 25.0
 # The most that one linearisation may move a point on a log or logit scale.
 LONGEST_STEP = 1.5
+MOST_ROUNDS = 6
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ def fit_refined(
     starts = {each.metamodel.link: each for each in earlier}
     behind = {link: start.deviance - earlier[0].deviance for link, start in starts.items()}
     usable = [link for link in links if _can_use(link, sample)]
+    # Means that lie on a bound say too little for likelihoods to compare, and call for that bound.
+    usable = [link for link in usable if _sparse(link, sample)][-1:] or usable
     usable.sort(key=lambda link: behind.get(link, 0))
     # All scales share the first one's noise, so that their likelihoods can be compared.
     first = _fit(sample, usable[0], starts.get(usable[0]), None)
@@ -84,61 +87,96 @@ def _left_behind(old: Candidate, leader: Candidate) -> Candidate:
 
 
 def _can_use(link: Link, sample: Sample) -> bool:
-    inside = (link.low < sample.mean) & (sample.mean < link.high)
+    inside = _inside(link, sample)
     return bool(inside.all() or (inside.any() and sample.variance.any()))
 
 
 def _fit(sample: Sample, link: Link, start: Candidate | None, noise: Array | None) -> Candidate:
-    """Alternate between linearising the link, finding the gradient and fitting the kernel."""
-    latent = _first_guess(sample, link)
-    centre, scale = float(latent.mean()), _scale(sample, link, latent)
-    gradient = start.gradient if start else np.zeros(sample.x.shape[1])
-    logs = start.logs if start else None
-    deviance, variance = math.inf, noise
-    # True marks the rounds that also fit the kernel's parameters.
-    for optimise in (
-        (False, False, True, False) if start else (False, False, True, False, True, False)
-    ):
-        if noise is None:
-            variance = smooth_variance(latent, sample.variance, sample.counts)
-        assert variance is not None
+    """Alternate between settling the linearisation and fitting the kernel's parameters."""
+    fit = _Iteration(sample, link, start, noise)
+    fit.settle()
+    for _ in range(1 if start else 2):
+        deviance = fit.optimise()
+        metamodel = fit.settle()
+    return Candidate(metamodel, deviance, fit.noise, fit.gradient, fit.logs)
+
+
+class _Iteration:
+    """The state of a fit on one scale. Unless `noise` is given, it is estimated along the way."""
+
+    def __init__(
+        self, sample: Sample, link: Link, start: Candidate | None, noise: Array | None
+    ) -> None:
+        self._sample, self._link, self._given = sample, link, noise
+        self._latent = _first_guess(sample, link, start)
+        self._centre = float(self._latent.mean())
+        error = np.sqrt(np.mean(sample.variance / sample.counts)) / link.slope(self._latent).mean()
+        self._scale = float((self._latent - self._latent[0]).std() or error or 1)
+        self.gradient = start.gradient if start else np.zeros(sample.x.shape[1])
+        self.logs = start.logs if start else _prior(sample)[0]
+
+    def _linearise(self) -> tuple[Array, Likelihood]:
+        sample, link, latent = self._sample, self._link, self._latent
         slope = link.slope(latent)
+        if self._given is not None:
+            self.noise = self._given
+        else:
+            # On a log or logit scale, expect noise in proportion to the mean, or, for a rare event,
+            # to its root. Left free, it would collapse where all is 0, and make that look exact.
+            expected = slope ** (1 if _sparse(link, sample) else 2)
+            relative, stiff = sample.variance / expected, link.name != "linear"
+            self.noise = expected * smooth_variance(latent, relative, sample.counts, stiff=stiff)
         working = latent + (sample.mean - link.inverse(latent)) / slope
-        projection, likelihood = _likelihood(
-            sample,
-            gradient,
-            (working - centre) / scale,
-            variance / sample.counts / (slope * scale) ** 2,
-        )
-        assert likelihood.prior is not None
-        logs = likelihood.prior[0] if logs is None else logs
-        if optimise:
-            logs, deviance = likelihood.maximise(logs, tolerance=0.3, steps=25)
-            deviance += 2 * np.log(slope * scale).sum()  # back to the units of the sample means
-        posterior = likelihood.posterior(logs)
-        metamodel = Metamodel(posterior, np.zeros(len(gradient)), projection, centre, scale, link)
-        gradient = projection @ posterior.mean_gradient(posterior.x)
-        limit = math.inf if link.name == "linear" else LONGEST_STEP
-        latent = latent + np.clip(metamodel.latent(sample.x) - latent, -limit, limit)
-    assert variance is not None
-    assert logs is not None
-    return Candidate(metamodel, deviance, variance, gradient, logs)
+        noise = self.noise / sample.counts / (slope * self._scale) ** 2
+        return _likelihood(sample, self.gradient, (working - self._centre) / self._scale, noise)
+
+    def optimise(self) -> float:
+        """Fit the kernel's parameters. Returns the deviance in the units of the sample means."""
+        self.logs, deviance = self._linearise()[1].maximise(self.logs, tolerance=0.3, steps=25)
+        return deviance + 2 * np.log(self._link.slope(self._latent) * self._scale).sum()
+
+    def settle(self) -> Metamodel:
+        """Linearise, find the gradient and predict, until the prediction stops moving."""
+        limit = math.inf if self._link.name == "linear" else LONGEST_STEP
+        for _ in range(MOST_ROUNDS):
+            projection, likelihood = self._linearise()
+            posterior = likelihood.posterior(self.logs)
+            self.gradient = projection @ posterior.mean_gradient(posterior.x)
+            step = self._centre + self._scale * posterior.mean(posterior.x) - self._latent
+            self._latent = self._latent + np.clip(step, -limit, limit)
+            if np.abs(step).max() < min(0.1 * self._scale, 0.1 * limit):
+                break
+        origin = np.zeros(len(self.gradient))
+        return Metamodel(posterior, origin, projection, self._centre, self._scale, self._link)
 
 
-def _first_guess(sample: Sample, link: Link) -> Array:
-    """The sample means on the link's scale, drawn together as far as noise explains them."""
-    noise = np.mean(sample.variance / sample.counts)
-    pull = 0.5 * min(1, noise / (sample.mean.var() or math.inf))
-    inside = (link.low < sample.mean) & (sample.mean < link.high)
-    if not inside.all():
-        pull = max(pull, 1e-3)
-    latent = link(sample.mean + pull * (sample.mean.mean() - sample.mean))
-    return np.asarray(latent)
+def _inside(link: Link, sample: Sample) -> Array:
+    return (link.low < sample.mean) & (sample.mean < link.high)
 
 
-def _scale(sample: Sample, link: Link, latent: Array) -> float:
-    noise = np.sqrt(np.mean(sample.variance / sample.counts))
-    return float((latent - latent[0]).std() or noise / link.slope(latent).mean())
+def _sparse(link: Link, sample: Sample) -> bool:
+    """Whether sample means on a bound are common, as with a rare event."""
+    return bool(_inside(link, sample).mean() < 0.95)
+
+
+def _first_guess(sample: Sample, link: Link, start: Candidate | None) -> Array:
+    """The sample means on the link's scale, drawn to an earlier fit as far as noise explains."""
+    earlier = np.full(len(sample.mean), sample.mean.mean())
+    if start:
+        earlier = start.metamodel.mean(sample.x)
+    distance = np.mean((sample.mean - earlier) ** 2)
+    pull = 0.5 * min(1, np.mean(sample.variance / sample.counts) / (distance or math.inf))
+    guess = np.where(_inside(link, sample), sample.mean + pull * (earlier - sample.mean), earlier)
+    return link(guess + 1e-9 * (sample.mean.mean() - guess))  # never quite on a bound
+
+
+def _prior(sample: Sample) -> tuple[Array, Array]:
+    """The means and sds of the logs of the kernel's parameters, in the order of `Likelihood`."""
+    n_groups = min(sample.owners.max() + 1, OWN_LENGTHS + 1)
+    return (
+        np.log([2, 1.0, 1.0, 0.07, *[0.02] * n_groups]),
+        np.array([2.0, 1.5, 1.0, 1.2, *[1.5] * n_groups]),
+    )
 
 
 def _likelihood(
@@ -154,10 +192,5 @@ def _likelihood(
     group_of = np.full(len(influence), len(leading) + 1)
     group_of[leading] = np.arange(1, len(leading) + 1)
     projection = np.column_stack([direction, np.diag(np.sqrt(slopes))])
-    n_groups = min(len(influence), OWN_LENGTHS + 1)
-    prior = (
-        np.log([0.2, 1.0, 1.0, 0.15, *[0.05] * n_groups]),
-        np.array([2.0, 1.5, 1.0, 1.2, *[1.5] * n_groups]),
-    )
     groups, on_trend = np.r_[0, group_of[owners]], np.r_[0.0, np.ones(dimension)]
-    return projection, Likelihood(sample.x @ projection, y, noise, groups, on_trend, prior)
+    return projection, Likelihood(sample.x @ projection, y, noise, groups, on_trend, _prior(sample))

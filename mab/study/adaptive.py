@@ -20,10 +20,12 @@ from mab.study.method import DESIGN, N_RESAMPLES, Method, Stop
 
 # Each batch is this large beside all before it, whatever the budget and the number of workers.
 GROWTH = 0.75
+# Design points keep this share of their distance from the centre clear of unstable inputs.
+MARGIN = 0.07
 # A batch has at most this many new points (or one a dimension), which keeps kriging cheap.
 BATCH_POINTS = 24
 # The shares of a batch for the whole ellipsoid and for the fitted inputs. The limits get the rest.
-EXPLORE, CENTRE = 0.2, 0.05
+EXPLORE, CENTRE = 0.12, 0.03
 # The interval has settled when the standard errors of its limits add up to this share of its width.
 SETTLED = 0.05
 # Without a budget: the fewest replications, those before calling an output constant, and the cap.
@@ -37,7 +39,7 @@ class Adaptive(Method):
         dimension, options = self.space.dimension, self.options
         self._replications = options.replications or 2
         affordable = math.inf if self.budget is None else self.budget // self._replications
-        usual = int(max(dimension + 3, min(2 * dimension + 6, 0.7 * affordable)))
+        usual = int(max(dimension + 3, min(2 * dimension + 4, 0.7 * affordable)))
         self._n_points = options.n_points or usual
         self.require(self._n_points, self._replications)
         self._candidates: dict[object, list[Candidate]] = {}
@@ -54,6 +56,17 @@ class Adaptive(Method):
         self.ellipsoid, self.logged = self._coordinates.on_logs(self._region), self.space.logged
         points = np.vstack([self.space.fitted, self._spread(self._n_points - 1, rng, tries=30)])
         return Design.even(self.runnable(points), self._replications)
+
+    def runnable(self, points: Array) -> Array:
+        """Also step back from the brink of instability, where a mean is huge and slow to simulate."""
+        points = super().runnable(points)
+        if not self.stable.all() and len(self.usable):
+            centre = self.usable.mean(axis=0)
+            further = self.space.nearest(points + MARGIN * (points - centre))
+            brink = (self.stability(points) & ~self.stability(further)).any(axis=0)
+            points[brink] -= MARGIN * (points[brink] - centre)
+            points = super().runnable(points)
+        return points
 
     def _spread(self, n: int, rng: Rng, tries: int = 3) -> Array:
         """Points that fill the ellipsoid, but not where it overhangs a lopsided cloud."""
@@ -116,7 +129,7 @@ def _links(series: Series) -> list[Link]:
     """The scales worth trying for these values, the likeliest first."""
     low, high = series.limits
     least, most = series.values.min(), series.values.max()
-    if low == 0 and high == math.inf and most <= 1:
+    if low == 0 and high == math.inf and (most > 0.5 or least == 0) and most <= 1:
         high = 1.0  # perhaps a probability
     ranges = [(low, math.inf), (low, high), (-math.inf, math.inf)]
     if low == -math.inf:

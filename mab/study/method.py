@@ -43,7 +43,7 @@ class Method(ABC):
     logged: Array | None = None
 
     def __init__(self, space: MomentSpace, options: Options, stability: Stability) -> None:
-        self.space, self.options, self._stability = space, options, stability
+        self.space, self.options, self.stability = space, options, stability
         self.level = options.confidence_level
         self.budget = options.budget and options.budget // stability.n_scenarios
         n_resamples = self.plan()
@@ -71,14 +71,14 @@ class Method(ABC):
 
     def require(self, points: int, replications: int) -> None:
         """Refuse a budget that cannot pay for a design."""
-        needed = points * replications * self._stability.n_scenarios
+        needed = points * replications * self.stability.n_scenarios
         if needed > MOST_REPLICATIONS:
             raise InvalidValue(
                 f"The design needs {needed:,} replications, and the limit is "
                 f"{MOST_REPLICATIONS:,}. Lower n_points or replications."
             )
         if self.options.budget is not None and needed > self.options.budget:
-            each = " in each scenario" if self._stability.n_scenarios > 1 else ""
+            each = " in each scenario" if self.stability.n_scenarios > 1 else ""
             raise InvalidValue(
                 f"A budget of {self.options.budget:,} is too small for the design: {points:,} points "
                 f"with {replications} replications each{each}. Raise the budget to at least {needed:,}."
@@ -87,7 +87,7 @@ class Method(ABC):
     def runnable(self, points: Array) -> Array:
         """The points, with those that are impossible or unstable moved to close resamples."""
         points = make_possible(points, self.space, self.resamples)
-        unstable = ~self._stability(points).any(axis=0)
+        unstable = ~self.stability(points).any(axis=0)
         if len(self.usable):
             points[unstable] = closest(points[unstable], self.usable)
         return points

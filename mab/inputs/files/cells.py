@@ -1,0 +1,68 @@
+"""What a single cell looks like."""
+
+import re
+import unicodedata
+
+# Text, stripped of spaces; or a number, if a spreadsheet stored one.
+Cell = str | float
+
+MISSING = frozenset(
+    ["", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "?", "\\n"]
+    + "na n/a n.a. n.a #n/a #na <na> nan nat null none nil missing unknown".split()
+)
+YES_OR_NO = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_SIGN, _POWER = "[-+\N{MINUS SIGN}]?", r"(?:[eE][-+]?\d+)?"
+GROUPING = (
+    " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+)
+# A number with this decimal mark, and with the other mark or a space between its thousands.
+NUMBER = {
+    mark: re.compile(
+        rf"{_SIGN}(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}{GROUPING}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_POWER}"
+    )
+    for mark, other in (".,", ",.")
+}
+CLOCK = re.compile(
+    r"(?P<date>.*?)(?:^|[T\s,_]+)(?P<h>\d{1,4}):(?P<m>\d\d?)(?::(?P<s>\d\d?))?(?P<part>[.,]\d+)?"
+    r"\s*(?P<half>[ap]\.?\s?m\.?)?\s*(?P<zone>(?:Z|UTC|GMT)?(?:[-+]\d\d(?::?\d\d)?)?)",
+    re.IGNORECASE,
+)
+DATE = re.compile(
+    r"(?:[a-z]{3,9}\.?,?\s+)??(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?([-/.\s])\s*"
+    r"(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/.,\s]+(\d{1,4})",
+    re.IGNORECASE,
+)
+LONGEST_VALUE = 60
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell is empty, or says that it has no value."""
+    return isinstance(cell, str) and cell.lower() in MISSING
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number in some country's spelling."""
+    return not isinstance(cell, str) or any(each.fullmatch(cell) for each in NUMBER.values())
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether the cell is a number, a time or a date, and so is hardly a heading."""
+    if not isinstance(cell, str):
+        return True
+    if len(cell) > LONGEST_VALUE:
+        return False
+    clock = CLOCK.fullmatch(cell)
+    if clock and not clock["date"]:
+        return True
+    return is_number(cell) or bool(DATE.fullmatch(clock["date"] if clock else cell))
+
+
+def text_of(cell: object) -> str:
+    """The cell as a person would type it."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def plain(name: object) -> str:
+    """A heading or label without its case, its spacing and any comment mark."""
+    text = unicodedata.normalize("NFKC", text_of(name)).casefold()
+    return " ".join(text.lstrip("#").replace("_", " ").split()) or text.strip()

@@ -1,0 +1,128 @@
+"""From columns of times to the gaps and durations between them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mab.arrays import Array
+from mab.errors import InvalidValue
+from mab.inputs.files.cells import is_missing, plain
+from mab.inputs.files.table import Table
+from mab.inputs.files.times import DAY, Times, day_number
+
+# A service across midnight is believed up to half a day, and only if it is not far the longest.
+HALF_DAY, ALWAYS_BELIEVED, TIMES_THE_LONGEST = DAY / 2, 3 * 3600, 3
+
+
+def in_either_order(
+    columns: Sequence[Times], dayfirst: bool | None, find: Callable[[bool], Array]
+) -> Array:
+    """`find` with the day or the month first. If the dates allow both, both must agree."""
+    dates = {date: times for times in columns for date in dict.fromkeys(times.dates())}
+    orders = [True, False] if dayfirst is None else [dayfirst]
+    misfits = {order: [d for d in dates if math.isnan(day_number(d, order))] for order in orders}
+    orders = [order for order in orders if not misfits[order]]
+    if not orders:
+        date = min(misfits.values(), key=len)[0]
+        raise InvalidValue(
+            f"{dates[date].place_of_date(date)} does not have its day and month in the same order "
+            "as the other dates, or as dayfirst= says. Correct it."
+        )
+    found = find(orders[0])
+    open_dates = [date for date in dates if day_number(date, True) != day_number(date, False)]
+    if len(orders) == 2 and open_dates and not np.array_equal(found, find(orders[1])):
+        raise InvalidValue(
+            f"{dates[open_dates[0]].place_of_date(open_dates[0])} may have the day or the month "
+            "first, and the answer depends on it. Give dayfirst=True or dayfirst=False."
+        )
+    return found
+
+
+def groups_of(table: Table, columns: Sequence[int]) -> list[list[int]]:
+    """Positions among the kept rows, for each combination of labels in these columns."""
+    for column in columns:
+        blank = filter(is_missing, set(table.cells(column)))
+        table.reject_cells(blank, column, "names no group for by=. Fill it in")
+    if not columns:
+        return [list(range(len(table.kept)))]
+    labels = []
+    for cells in map(table.cells, columns):
+        labels.append(map({cell: plain(cell) for cell in set(cells)}.__getitem__, cells))
+    groups = defaultdict(list)
+    for position, label in enumerate(zip(*labels, strict=True)):
+        groups[label].append(position)
+    return list(groups.values())
+
+
+def gaps_within(times: Times, groups: list[list[int]], dayfirst: bool) -> Array:
+    """The gaps between successive times in each group."""
+    values, gaps = times.values(dayfirst), []
+    for group in groups:
+        steps = np.diff(values[group])
+        if (steps < 0).any():
+            clock_only = not times.dated and not times.numeric
+            steps = (
+                _without_dates(times, group, values)
+                if clock_only
+                else _sorted(times, group, values)
+            )
+        gaps.append(steps)
+    return np.concatenate(gaps)
+
+
+def _sorted(times: Times, group: list[int], values: Array) -> Array:
+    steps = np.diff(values[group])
+    if not times.dated and (steps > 0).any():
+        row = times.table.numbers[times.table.kept[group[int(np.argmax(steps < 0)) + 1]]]
+        if not any("were sorted" in note for note in times.table.notes):
+            times.table.notes.append(
+                f"the times go back in row {row} and were sorted. If the clock starts again there, "
+                "as on a new day, give by= the column that tells the periods apart."
+            )
+    return np.diff(np.sort(values[group]))
+
+
+def _without_dates(times: Times, group: list[int], values: Array) -> Array:
+    """Clock times that go back have either passed midnight or been listed out of order."""
+    table, steps = times.table, np.diff(values[group])
+    if (steps[steps < 0] < -HALF_DAY).all() and values[group].max() <= DAY:
+        table.notes.append(
+            "the times pass midnight, and each fall was taken as the next day. If the system "
+            "closes overnight, give by= the column that tells the days apart."
+        )
+        return steps % DAY
+    gaps = _sorted(times, group, values)
+    if gaps.max() > HALF_DAY or 0 < np.count_nonzero(steps < -HALF_DAY) == 1 < len(steps) / 10:
+        row = table.kept[group[int(steps.argmin()) + 1]]
+        raise InvalidValue(
+            f"{table.place(row, times.column)} goes back, and the times are out of order around "
+            "midnight. Sort the rows, or add a column of dates and give column=[date, time]."
+        )
+    return gaps
+
+
+def durations_between(start: Times, end: Times, dayfirst: bool) -> Array:
+    """End less start. It is negative where the end is too early to be the next day's."""
+    if start.numeric != end.numeric or (not start.numeric and start.zoned != end.zoned):
+        raise InvalidValue(
+            f"{start.table.place(start.table.kept[0], start.column)} and its end are not written "
+            "alike. Use numbers in both columns, or times with or without offsets in both."
+        )
+    first, last = start.values(dayfirst), end.values(dayfirst)
+    if start.numeric or (start.dated and end.dated):
+        return last - first
+    if start.dated or end.dated:
+        first, last = first % DAY, last % DAY
+    spans = last - first
+    longest = spans.max() if spans.max() > 0 else math.inf
+    limit = min(HALF_DAY, max(ALWAYS_BELIEVED, TIMES_THE_LONGEST * longest))
+    # Exactly 0:00:00 often stands for "did not happen", so it gets no benefit of the doubt.
+    overnight = (spans < 0) & (spans + DAY <= np.where(last == 0, min(limit, longest), limit))
+    if overnight.any():
+        row = start.table.numbers[start.table.kept[int(overnight.argmax())]]
+        start.table.notes.append(
+            f"{overnight.sum():,} of the durations were taken to end after midnight (first in row {row})."
+        )
+    return spans + DAY * overnight

@@ -1,0 +1,225 @@
+"""From a file's bytes to rows of cells."""
+
+import codecs
+import csv
+import datetime
+import io
+import itertools
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mab.errors import InvalidValue, listing, unknown
+from mab.inputs.files.cells import NUMBER, Cell, is_value, plain
+
+MOST_BYTES, MOST_UNPACKED_BYTES, MOST_ROWS = 250 * 10**6, 10**9, 5_000_000
+# Headings are looked for, and delimiters judged, within this many rows.
+TOP = 200
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp1254", "cp932", "gb18030")
+SMALLER = "Keep only the rows and columns that you need."
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A file's rows without their trailing empty cells, and each row's number in the file."""
+
+    rows: list[tuple[Cell, ...]]
+    numbers: Sequence[int]
+    delimiter: str = ""
+
+
+def read_grid(
+    path: Path, names: Sequence[str], sheet: str | int | None, decimal: str | None
+) -> Grid:
+    """Read text or a spreadsheet. The `names` that it should hold settle its sheet and encoding."""
+    try:
+        with path.open("rb") as file:
+            too_large = path.stat().st_size > MOST_BYTES
+            content = b"" if too_large else file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InvalidValue(f"it cannot be opened: {error.strerror}. Check the path.") from error
+    if too_large or len(content) > MOST_BYTES:
+        raise InvalidValue(f"it is larger than the limit of {MOST_BYTES // 10**6} MB. {SMALLER}")
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _read_workbook(content, names, sheet)
+    if sheet is not None:
+        raise InvalidValue("it is a text file, which has no sheets. Leave out sheet=.")
+    return _read_text(_decode(content, names), names, decimal)
+
+
+def _decode(content: bytes, names: Sequence[str]) -> str:
+    for mark, encoding in MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding, errors="replace")
+    head = content[:2000]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if head[offset::2].count(0) > len(head) / 4 > head[1 - offset :: 2].count(0):
+            return content.decode(encoding, errors="replace")
+    content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
+    if b"\0" in content[:2000]:
+        raise InvalidValue("it is neither text nor a spreadsheet. Save it as CSV or xlsx.")
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        pass
+    # Digits are the same in every code page, so the right one is any that shows the names.
+    wanted = [plain(name) for name in names if not name.isascii()]
+    for encoding in _code_pages(content) if wanted else ():
+        text = content.decode(encoding, errors="replace")
+        searchable = plain(text)
+        if all(name in searchable for name in wanted):
+            return text
+    return content.decode("cp1252", errors="backslashreplace")
+
+
+def _code_pages(content: bytes) -> Iterator[str]:
+    yield from CODE_PAGES
+    import charset_normalizer
+
+    yield from (guess.encoding for guess in charset_normalizer.from_bytes(content[:100_000]))
+
+
+def _read_text(text: str, names: Sequence[str], decimal: str | None) -> Grid:
+    if max(text.count("\n"), text.count("\r")) > MOST_ROWS:
+        raise InvalidValue(f"it has more rows than the limit of {MOST_ROWS:,}. {SMALLER}")
+    lines = io.StringIO(text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", ""), newline=None)
+    top = [line.strip("\n") for line in itertools.islice(lines, TOP)]
+    declared = re.fullmatch(r'"?sep=(.)"?', top[0]) if top else None
+    delimiter = declared[1] if declared else _delimiter(top, names, decimal)
+    lines.seek(0)
+    if declared:
+        lines.readline()
+    rows, numbers, first = [], [], 1 + bool(declared)
+    reader = _split(lines, delimiter, strict=True)
+    number = first
+    try:
+        for row in reader:
+            rows.append(_trimmed([cell.strip() for cell in row]))
+            numbers.append(number)
+            number = first + reader.line_num
+    except csv.Error as error:
+        raise InvalidValue(f"row {number} is malformed ({error}). Check its quotes.") from error
+    return Grid(rows, numbers, delimiter)
+
+
+def _split(lines: Any, delimiter: str, strict: bool = False) -> Any:
+    """A CSV reader. The delimiter " " stands for any run of white space, and "" for none."""
+    # A quote in a comment opens nothing, and spaces after a closing one mean nothing.
+    lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
+    if delimiter == " ":
+        lines = (" ".join(line.split()) for line in lines)
+    else:
+        padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)' if delimiter else '" +$')
+        lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    return csv.reader(lines, delimiter=delimiter or "\x1f", skipinitialspace=True, strict=strict)
+
+
+def _delimiter(top: list[str], names: Sequence[str], decimal: str | None) -> str:
+    """The delimiter that leaves the most of the text as whole numbers, times and dates."""
+    lines = [line for line in top if line.strip()]
+
+    def split(delimiter: str) -> list[list[str]]:
+        try:
+            return [[cell.strip() for cell in row] for row in _split(lines, delimiter)]
+        except csv.Error:
+            return []
+
+    tables = {d: split(d) for d in ("\t", ";", "|", ",", "", " ")}
+    tables = {d: rows for d, rows in tables.items() if not d or any(len(row) > 1 for row in rows)}
+    scores = {
+        d: sum(len(c) for row in rows for c in row if is_value(c)) for d, rows in tables.items()
+    }
+    wanted = {plain(name) for name in names}
+    heads = [d for d, rows in tables.items() if any(wanted & set(map(plain, row)) for row in rows)]
+    best = max([d for d in heads if d != " "] or tables, key=lambda d: scores[d])
+    if best == "" and " " in heads and "" not in heads:
+        return " "
+    if best == "" and "," in tables and not heads:
+        return _lone_comma(tables[""], tables[","], decimal)
+    return best
+
+
+def _lone_comma(whole: list[list[str]], parts: list[list[str]], decimal: str | None) -> str:
+    """Is 12,5 one number or two? The heading tells, if there is one."""
+    first = next((i for i, row in enumerate(whole) if is_value(row[0])), len(whole))
+    if first and not whole[first - 1][0].startswith("#"):
+        return "," if len(parts[first - 1]) > 1 else ""
+    split = [
+        row[0] for row, cells in zip(whole[first:], parts[first:], strict=False) if len(cells) > 1
+    ]
+    if not split or decimal == ",":
+        return ""
+    if decimal is None and all(NUMBER[","].fullmatch(cell) for cell in split):
+        if any(re.search(r",0\d", cell) for cell in split):  # no column holds a number like 05
+            return ""
+        raise InvalidValue(
+            f"a row such as {split[0]!r} may be one number or two, and there is no heading to "
+            "tell. Give decimal=',' for one, or decimal='.' for two."
+        )
+    return "" if len(split) < len(whole) - first and all(map(is_value, split)) else ","
+
+
+def _trimmed(row: list[Any]) -> tuple[Cell, ...]:
+    while row and row[-1] == "":
+        row.pop()
+    return tuple(row)
+
+
+def _read_workbook(content: bytes, names: Sequence[str], sheet: str | int | None) -> Grid:
+    import python_calamine as calamine
+
+    try:
+        if content.startswith(b"PK"):
+            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+            if sum(member.file_size for member in members) > MOST_UNPACKED_BYTES:
+                raise InvalidValue(f"it unpacks to more than the limit of 1 GB. {SMALLER}")
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        found = book.get_sheet_by_name(_sheet_name(book, names, sheet))
+        rows = [_trimmed(list(map(_cell, row))) for row in found.to_python(skip_empty_area=False)]
+    except (calamine.CalamineError, zipfile.BadZipFile) as error:
+        raise InvalidValue(
+            f"it is no readable spreadsheet ({error}). Save it as xlsx, without a password."
+        ) from error
+    return Grid(rows, range(1, len(rows) + 1))
+
+
+def _sheet_name(book: Any, names: Sequence[str], sheet: str | int | None) -> str:
+    sheets: list[str] = book.sheet_names
+    if isinstance(sheet, int) and 0 <= sheet < len(sheets):
+        return sheets[sheet]
+    if sheet is not None:
+        for name in sorted(sheets, key=lambda name: name != sheet):
+            if plain(name) == plain(sheet):
+                return name
+        raise InvalidValue(unknown("sheet", sheet, sheets))
+    if len(sheets) == 1:
+        return sheets[0]
+    tops = {name: book.get_sheet_by_name(name).to_python(nrows=TOP) for name in sheets}
+    filled = [name for name in sheets if any(is_value(_cell(c)) for row in tops[name] for c in row)]
+    wanted = set(map(plain, names[:1]))
+    fitting = [
+        n for n in filled if any(wanted <= set(map(plain, row)) for row in tops[n])
+    ] or filled
+    if len(fitting) > 1:
+        raise InvalidValue(
+            f"it has several sheets that could be meant: {listing(fitting)}. Give sheet=."
+        )
+    return (fitting or sheets)[0]
+
+
+def _cell(value: Any) -> Cell:
+    """Numbers stay numbers. Dates and times become the ISO text that any file could hold."""
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(abs(round(value.total_seconds(), 3)), 60)
+        sign = "-" if value.total_seconds() < 0 else ""
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return float(value) if type(value) in (int, float) else str(value).strip()

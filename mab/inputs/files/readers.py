@@ -1,0 +1,238 @@
+"""The three ways to take observations from a file."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mab.arrays import Array
+from mab.errors import InvalidValue, check_choice
+from mab.inputs.files import elapsed
+from mab.inputs.files.cells import Cell, is_number, text_of
+from mab.inputs.files.grid import TOP
+from mab.inputs.files.layout import Column
+from mab.inputs.files.numbers import read_numbers
+from mab.inputs.files.table import Table, opened, several
+from mab.inputs.files.times import Times, date_column_for, read_spans
+
+Path = str | os.PathLike[str]
+SECONDS = {
+    name: seconds
+    for seconds, names in {
+        0.001: ("ms",),
+        1: ("s", "seconds"),
+        60: ("min", "minutes"),
+        3600: ("h", "hours"),
+        86_400: ("d", "days"),
+    }.items()
+    for name in names
+}
+
+
+def read_values(
+    path: Path,
+    column: Column | None = None,
+    *,
+    where: Mapping[Column, Any] | None = None,
+    sheet: str | int | None = None,
+    unit: str = "s",
+    colon: str | None = None,
+    decimal: str | None = None,
+    missing: Any = (),
+    on_invalid: str = "raise",
+) -> Array:
+    """Read a column of numbers or durations from CSV, TSV, plain text, xlsx, xls or ods.
+
+    Rows that are left out are counted in a `MabWarning`.
+
+    Parameters
+    ----------
+    path : path
+    column : str or int, optional
+        A heading, or a position from 0. Not needed if there is one column of values.
+    where : mapping, optional
+        Keeps the rows in which each named column has this value, or one of these values.
+    sheet : str or int, optional
+        Needed if several sheets could be meant.
+    unit : {"s", "ms", "min", "h", "d"}
+        The unit in which durations such as 0:02:46 are returned. Plain numbers are unchanged.
+    colon : {"h:mm", "mm:ss"}, optional
+        What a duration such as 2:46 means.
+    decimal : {".", ","}, optional
+        The decimal mark, needed if the file does not show it.
+    missing : value or sequence of values
+        Further markers of a missing value, such as -999.
+    on_invalid : {"raise", "skip"}
+        What to do with a malformed row.
+
+    Returns
+    -------
+    ndarray
+    """
+    check_choice("unit", unit, SECONDS)
+    if colon is not None:
+        check_choice("colon", colon, ("h:mm", "mm:ss"))
+    options = {"decimal": decimal, "missing": missing, "on_invalid": on_invalid}
+    with opened(path, [column], where=where, sheet=sheet, **options) as table:
+        at = table.locate(column)
+        table.drop_missing(at)
+        top = table.cells(at)[:TOP]
+        spans = sum(":" in text_of(cell) for cell in top) > sum(map(is_number, top))
+        values = read_spans(table, at, colon) if spans else read_numbers(table, at)
+        return np.array([values[cell] for cell in table.cells(at)]) / (
+            SECONDS[unit] if spans else 1
+        )
+
+
+def read_labels(path: Path, column: Column, **options: Any) -> list[Cell]:
+    """A column of categories: numbers if all of them are, and otherwise text."""
+    with opened(path, [column], **options) as table:
+        at = table.locate(column)
+        table.drop_missing(at)
+        cells = table.cells(at)
+        if all(map(is_number, set(cells))):
+            return list(map(read_numbers(table, at).__getitem__, cells))
+        return list(map(text_of, cells))
+
+
+def read_gaps(
+    path: Path,
+    column: Column | Sequence[Column],
+    *,
+    by: Column | Sequence[Column] | None = None,
+    where: Mapping[Column, Any] | None = None,
+    sheet: str | int | None = None,
+    unit: str = "s",
+    dayfirst: bool | None = None,
+    number_unit: str | None = None,
+    decimal: str | None = None,
+    missing: Any = (),
+    on_invalid: str = "raise",
+) -> Array:
+    """Read the gaps between successive times, such as those of arrivals.
+
+    Parameters
+    ----------
+    path : path
+    column : str or int, or a pair of them
+        Times, dates with times, or running totals; or a column of dates and one of times. Clock
+        times take their days from a column of dates beside them, if there is one.
+    by : str or int, or several, optional
+        No gap spans two groups, such as days or observation periods.
+    unit : {"s", "ms", "min", "h", "d"}
+        The unit of the result.
+    dayfirst : bool, optional
+        Whether 03/04/2024 is in April. Needed if the dates do not show it, and it matters.
+    number_unit : {"s", "ms", "min", "h", "d"}, optional
+        The unit of plain numbers. By default they are not converted.
+    where, sheet, decimal, missing, on_invalid
+        As for `read_values`.
+
+    Returns
+    -------
+    ndarray
+    """
+    keys = [] if by is None else several(by)
+    options = {"decimal": decimal, "missing": missing, "on_invalid": on_invalid}
+    with opened(
+        path, [*several(column)[::-1], *keys], where=where, sheet=sheet, **options
+    ) as table:
+        times = _times(table, column)
+        if not times.dated and not times.numeric:
+            times.use_dates(date_column_for(table, times.column))
+        groups = elapsed.groups_of(table, [table.locate(key) for key in keys])
+        gaps = elapsed.in_either_order(
+            [times], dayfirst, lambda order: elapsed.gaps_within(times, groups, order)
+        )
+        if not gaps.size:
+            raise InvalidValue(
+                "no group has two times, so there are no gaps. Check by= and where=."
+            )
+        return _in_unit(gaps, times, unit, number_unit)
+
+
+def read_durations(
+    path: Path,
+    start: Column | Sequence[Column],
+    end: Column | Sequence[Column],
+    *,
+    where: Mapping[Column, Any] | None = None,
+    sheet: str | int | None = None,
+    unit: str = "s",
+    dayfirst: bool | None = None,
+    number_unit: str | None = None,
+    decimal: str | None = None,
+    missing: Any = (),
+    on_invalid: str = "raise",
+) -> Array:
+    """Read the time from `start` to `end` in each row.
+
+    A clock time may end after midnight. Any other end before its start is an error.
+
+    Parameters
+    ----------
+    path : path
+    start, end : str or int, or a pair of them
+        Each like the `column` of `read_gaps`.
+    where, sheet, unit, dayfirst, number_unit, decimal, missing, on_invalid
+        As for `read_gaps`.
+
+    Returns
+    -------
+    ndarray
+    """
+    options = {"decimal": decimal, "missing": missing, "on_invalid": on_invalid}
+    with opened(
+        path, [*several(start)[::-1], *several(end)], where=where, sheet=sheet, **options
+    ) as table:
+        first, last = _times(table, start), _times(table, end)
+        beside = [date_column_for(table, times.column) for times in (first, last)]
+        if None not in beside and beside[0] != beside[1]:  # each has a column of dates to itself
+            first.use_dates(beside[0])
+            last.use_dates(beside[1])
+        elif first.date_column is not None and first.date_column == last.date_column:
+            last.date_column, last.dated = None, False  # one date for both: the end may be later
+        spans = elapsed.in_either_order(
+            [first, last], dayfirst, lambda order: elapsed.durations_between(first, last, order)
+        )
+        backwards = [row for row, span in zip(table.kept, spans, strict=True) if span < 0]
+        fault = "is before its start. Correct it, add dates, or name it with missing=[...]"
+        table.reject(backwards, last.column, fault)
+        return _in_unit(spans[spans >= 0], first, unit, number_unit)
+
+
+def _times(table: Table, column: Column | Sequence[Column]) -> Times:
+    positions = [table.locate(each) for each in several(column)]
+    if len(positions) not in (1, 2):
+        raise InvalidValue("a time is one column, or a pair: [date column, time column].")
+    table.drop_missing(*positions)
+    times = Times(table, positions[-1])
+    if len(positions) == 2:
+        if times.numeric:
+            raise InvalidValue(
+                f"{table.place(table.kept[0], times.column)} is no time such as 9:30."
+            )
+        times.use_dates(positions[0])
+    return times
+
+
+def _in_unit(spans: Array, times: Times, unit: str, number_unit: str | None) -> Array:
+    check_choice("unit", unit, SECONDS)
+    if not times.numeric:
+        return spans.round(6) / SECONDS[unit]
+    if number_unit is not None:
+        check_choice("number_unit", number_unit, SECONDS)
+        if SECONDS[number_unit] == SECONDS["d"]:  # a spreadsheet's times, good to a millisecond
+            return (spans * SECONDS["d"]).round(3) / SECONDS[unit]
+        return spans * (SECONDS[number_unit] / SECONDS[unit])
+    values = times.values(dayfirst=True)
+    recent_days = 30_000 < values.min() and values.max() < 60_000 and np.median(spans) < 0.1
+    serial = (values % 1).any() and (recent_days or 0.1 < values.min() <= values.max() < 1)
+    if serial or SECONDS[unit] != 1:
+        hint = "may be a spreadsheet's count of days" if serial else "is a plain number"
+        raise InvalidValue(
+            f"{times.table.place(times.table.kept[0], times.column)} {hint}, whose unit the file "
+            "does not show. Give it as number_unit='s', 'min', 'h' or 'd'."
+        )
+    return spans
