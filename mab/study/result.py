@@ -29,11 +29,11 @@ class Presentable(Study):
         """Return versioned JSON that `mab.load` reads back, and write it to `path` if given."""
         return _deliver(storage.dumps(self), path)
 
-    def to_html(self, path: Path | None = None) -> str:
+    def to_html(self, path: Path | None = None, *, title: str | None = None) -> str:
         """Return a self-contained report, and write it to `path` if given."""
         from mab.report import html
 
-        return _deliver(html.page(self), path)
+        return _deliver(html.page(self, title), path)
 
     def to_frame(self) -> "pandas.DataFrame":
         """The figures as a data frame, one row for each interval."""

@@ -85,15 +85,37 @@ def read_values(
         )
 
 
-def read_labels(path: Path, column: Column, **options: Any) -> list[Cell]:
+def read_labels(
+    path: Path,
+    column: Column | None = None,
+    *,
+    where: Any = None,
+    sheet: Any = None,
+    missing: Any = (),
+) -> list[Cell]:
     """A column of categories: numbers if all of them are, and otherwise text."""
-    with opened(path, [column], **options) as table:
+    with opened(path, [column], where=where, sheet=sheet, missing=missing) as table:
         at = table.locate(column)
         table.drop_missing(at)
-        cells = table.cells(at)
-        if all(map(is_number, set(cells))):
-            return list(map(read_numbers(table, at).__getitem__, cells))
-        return list(map(text_of, cells))
+        if all(map(is_number, set(table.cells(at)))):
+            return list(map(read_numbers(table, at).__getitem__, table.cells(at)))
+        return list(map(text_of, table.cells(at)))
+
+
+def read_counts(
+    path: Path,
+    columns: Sequence[Column],
+    *,
+    where: Any = None,
+    sheet: Any = None,
+    missing: Any = (),
+) -> Array:
+    """A table of days by periods, from one column for each period."""
+    with opened(path, several(columns), where=where, sheet=sheet, missing=missing) as table:
+        positions = [table.locate(column) for column in several(columns)]
+        table.drop_missing(*positions)
+        values = {at: read_numbers(table, at) for at in positions}
+        return np.array([[values[at][cell] for cell in table.cells(at)] for at in positions]).T
 
 
 def read_gaps(

@@ -1,0 +1,157 @@
+"""The `mab` command: its arguments and its errors. The work is imported late, so help is quick."""
+
+import io
+import sys
+import warnings
+from pathlib import Path
+from types import ModuleType
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import mab
+from mab.errors import MabError
+from mab.text import printable
+
+app = typer.Typer(
+    help="Confidence intervals for simulation that allow for input uncertainty.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Study = Annotated[Path, Argument(help="The study file (TOML).")]
+Out = Annotated[Path | None, Option("--out", "--output", help="The folder for the results.")]
+Budget = Annotated[int | None, Option(help="The most replications.")]
+Seed = Annotated[int | None, Option(help="The study's seed.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, if the file does not show it.")]
+
+
+def _commands() -> ModuleType:
+    from mab.cli import commands
+
+    return commands
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"mab {mab.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, Option(help="The folder for the report.")] = Path("mab-demo"),
+) -> None:
+    """Run a SimPy queue on synthetic data, and write a report."""
+    _commands().demo(out)
+
+
+@app.command()
+def init(folder: Annotated[Path, Argument(help="Where to write it.")] = Path()) -> None:
+    """Write a study, a model and synthetic data to start from."""
+    _commands().init(folder)
+
+
+@app.command()
+def run(
+    study: Study,
+    workers: Annotated[int | None, Option(help="Local processes; -1 for every core.")] = None,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    budget: Budget = None,
+    seed: Seed = None,
+    out: Out = None,
+    json: Json = False,
+    fresh: Annotated[bool, Option("--fresh", help="Set earlier replications aside.")] = False,
+) -> None:
+    """Run or resume a study, and write its report."""
+    flags = {"n_jobs": workers, "budget": budget, "rng": seed}
+    _commands().run(study, out, scheduler, fresh=fresh, as_json=json, **flags)
+
+
+@app.command()
+def fit(
+    file: Annotated[Path, Argument(help="The observations.")],
+    column: Annotated[str | None, Option(help="A column of values.")] = None,
+    gaps: Annotated[str | None, Option(help="A column of times, to fit their gaps.")] = None,
+    by: Annotated[list[str] | None, Option(help="No gap spans two groups of this column.")] = None,
+    start: Annotated[str | None, Option(help="With --end, to fit durations.")] = None,
+    end: Annotated[str | None, Option(help="With --start, to fit durations.")] = None,
+    where: Annotated[list[str] | None, Option(help="Keep rows with COLUMN=VALUE.")] = None,
+    sheet: Sheet = None,
+    unit: Annotated[str | None, Option(help="For times: s, ms, min, h or d.")] = None,
+    number_unit: Annotated[str | None, Option(help="The unit of times that are numbers.")] = None,
+    colon: Annotated[str | None, Option(help="What 2:46 means: h:mm or mm:ss.")] = None,
+    dayfirst: Annotated[bool | None, Option("--dayfirst/--monthfirst", help="Date order.")] = None,
+    decimal: Decimal = None,
+    missing: Annotated[list[str] | None, Option(help="A marker of missing values.")] = None,
+    on_invalid: Annotated[str | None, Option(help="For malformed rows: raise or skip.")] = None,
+    family: Annotated[list[str] | None, Option(help="A family to try; by default all.")] = None,
+    plot: Annotated[Path | None, Option(help="The image to write.")] = None,
+) -> None:
+    """Rank families of distributions for a file's data, with plots."""
+    keys = {k: v for k, v in locals().items() if k not in ("file", "plot", "family", "where")}
+    _commands().fit(file, plot, family or [], where or [], **keys)
+
+
+@app.command()
+def report(
+    result: Annotated[Path, Argument(help="A result (JSON).")],
+    out: Annotated[Path | None, Option("--out", "--output", help="The HTML file to write.")] = None,
+    title: Annotated[str | None, Option(help="The report's title.")] = None,
+) -> None:
+    """Draw the report of a stored result again."""
+    _commands().report(result, out, title)
+
+
+@app.command()
+def export(
+    study: Study,
+    design: Annotated[Path, Argument(help="The CSV file to write.")],
+    results: Annotated[list[Path] | None, Option(help="Outputs of an earlier round.")] = None,
+    budget: Budget = None,
+    seed: Seed = None,
+) -> None:
+    """Write a design for a simulator outside Python."""
+    _commands().export(study, design, results or [], budget=budget, rng=seed)
+
+
+@app.command("import")
+def read_back(
+    study: Study,
+    results: Annotated[list[Path], Argument(help="The design's rows with their outputs.")],
+    budget: Budget = None,
+    seed: Seed = None,
+    out: Out = None,
+    json: Json = False,
+) -> None:
+    """Finish a study from an outside simulator's outputs."""
+    _commands().read_back(study, results, out, as_json=json, budget=budget, rng=seed)
+
+
+def _show_warning(message: Any, *where: Any, **more: Any) -> None:
+    print(f"Warning: {printable(str(message))}", file=sys.stderr)
+
+
+def main() -> None:
+    """Run a command. An error that the user can mend is one message, without a traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name="mab")
+    except (MabError, OSError) as error:
+        sys.exit("Error: " + printable(str(error), keep="\n"))

@@ -1,0 +1,182 @@
+"""What the commands do."""
+
+import contextlib
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import mab
+from mab.cli.scaffold import write_starter
+from mab.cli.study_file import StudyFile, read_observations
+from mab.errors import InvalidValue, MabError
+from mab.simulation.store import REMEDY
+from mab.text import printable, write_text
+
+STORE = "replications.sqlite"
+
+
+def say(text: object, *, aside: bool = False) -> None:
+    """Print a result, or on standard error something aside from it."""
+    print(printable(str(text), keep="\n"), file=sys.stderr if aside else sys.stdout, flush=True)
+
+
+def init(folder: Path) -> None:
+    written = write_starter(folder)
+    say("\n".join(f"Wrote {path}" for path in written) + f"\n\nNow run:  mab run {written[0]}")
+
+
+def demo(out: Path) -> None:
+    say("A SimPy help desk, with inputs fitted to 120 synthetic observations.\n", aside=True)
+    with tempfile.TemporaryDirectory() as folder:
+        study = StudyFile(write_starter(Path(folder))[0])
+        result = mab.analyze(study.models()[""], study.inputs, **study.options)
+    _deliver(result, study, out, as_json=False)
+    say("To try your own model, start from:  mab init my-study", aside=True)
+
+
+def run(
+    path: Path, out: Path | None, scheduler: str | None, *, fresh: bool, as_json: bool, **flags: Any
+) -> None:
+    with contextlib.redirect_stdout(sys.stderr):  # what a model prints must not spoil the JSON
+        study = StudyFile(path)
+        models, out = study.models(), out or _results_folder(path)
+        options = {"store": out / STORE} | _options(study, flags)
+        if fresh:
+            _set_aside(options["store"])
+        with _cluster(scheduler) as executor, _warnings_briefly():
+            if executor:
+                options |= {"executor": executor, "n_jobs": flags["n_jobs"] or 1}
+            try:
+                result = _study(study, models, options)
+            except InvalidValue as error:
+                raise InvalidValue(
+                    str(error).replace(REMEDY, "Run with --fresh to start anew.")
+                ) from None
+    _deliver(result, study, out, as_json=as_json)
+
+
+def _study(study: StudyFile, models: dict[str, Any], options: dict[str, Any]) -> Any:
+    if study.compares:
+        return mab.compare(models, study.inputs, **options)
+    options.pop("better", None)
+    return mab.analyze(models[""], study.inputs, **options)
+
+
+def export(path: Path, design: Path, results: list[Path], **flags: Any) -> None:
+    if design.exists():
+        raise InvalidValue(
+            f"{design} exists, and may hold results. Name a new file for the design."
+        )
+    study = StudyFile(path)
+    rows = mab.export_design(
+        study.inputs, design, results=results, **_outside_options(study, flags)
+    )
+    if rows:
+        say(
+            f"Wrote {rows:,} replications to {design}. Run them, add a column for each output, then:"
+        )
+        say(f"  mab import {path} {' '.join(map(str, [*results, design]))}")
+    else:
+        say("The study needs no more replications. Finish it with 'mab import'.")
+
+
+def read_back(
+    path: Path, results: list[Path], out: Path | None, *, as_json: bool, **flags: Any
+) -> None:
+    study = StudyFile(path)
+    result = mab.import_results(study.inputs, results, **_outside_options(study, flags))
+    _deliver(result, study, out or _results_folder(path), as_json=as_json)
+
+
+def report(path: Path, out: Path | None, title: str | None) -> None:
+    result, out = mab.load(path), out or path.with_suffix(".html")
+    result.to_html(out, title=title)
+    say(f"{result}\n\nWrote {out}")
+
+
+def fit(path: Path, plot: Path | None, families: list[str], where: list[str], **keys: Any) -> None:
+    from mab.report.selection_plot import draw_ranking
+
+    if not all("=" in each for each in where):
+        raise InvalidValue("--where takes COLUMN=VALUE, as in --where outcome=AGENT.")
+    wanted: dict[str, list[str]] = {}
+    for column, value in (each.split("=", 1) for each in where):
+        wanted.setdefault(column, []).append(value)
+    keys = {
+        name: value
+        for name, value in (keys | {"where": wanted}).items()
+        if value not in (None, [], {})
+    }
+    data = read_observations({"file": str(path), **keys}, Path())
+    selection = mab.select_family(data, families or None, rng=0)
+    plot = plot or Path(f"{path.stem}-fit.png")
+    draw_ranking(data, selection, plot)
+    say(
+        f"{len(data):,} observations, mean {data.mean():.5g}, sd {data.std(ddof=1):.5g}\n\n{selection}"
+    )
+    say(f"\n{'Best' if selection.adequate else 'Closest'}: {selection.best}. Wrote {plot}")
+
+
+def _options(study: StudyFile, flags: dict[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in flags.items() if value is not None}
+    return study.options | {"unstable": study.unstable()} | given
+
+
+def _outside_options(study: StudyFile, flags: dict[str, Any]) -> dict[str, Any]:
+    if study.compares:
+        raise InvalidValue("An outside simulator runs one scenario at a time. Remove [scenarios].")
+    return {name: value for name, value in _options(study, flags).items() if name != "better"}
+
+
+def _results_folder(path: Path) -> Path:
+    return path.with_name(f"{path.stem}-results")
+
+
+def _set_aside(store: Path) -> None:
+    """Keep the earlier replications under another name."""
+    if store.is_file():
+        names = (store.with_name(f"{store.stem}-old{i}{store.suffix}") for i in range(1, 10**6))
+        kept = next(name for name in names if not name.exists())
+        for ending in ("-wal", "-shm", "-journal", ""):
+            with contextlib.suppress(FileNotFoundError):
+                Path(f"{store}{ending}").rename(f"{kept}{ending}")
+        say(f"The earlier replications are now in {kept}", aside=True)
+
+
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+
+        client = Client(address, timeout=10, set_as_default=False)
+    except ImportError:
+        raise MabError("--scheduler needs Dask. Install mab with its 'dask' extra.") from None
+    except (OSError, ValueError) as error:
+        raise MabError(
+            f"The Dask scheduler cannot be reached: {error}. Check its address."
+        ) from None
+    with client:
+        yield client
+
+
+@contextlib.contextmanager
+def _warnings_briefly() -> Iterator[None]:
+    """The summary repeats a study's warnings, so they are shown early only to someone watching."""
+    with warnings.catch_warnings():
+        if not sys.stderr.isatty():
+            warnings.simplefilter("ignore", mab.MabWarning)
+        yield
+
+
+def _deliver(result: Any, study: StudyFile, out: Path, *, as_json: bool) -> None:
+    text = result.to_json(out / "result.json")
+    say(text if as_json else result)
+    write_text(out / "result.csv", result.to_csv(), encoding="utf-8-sig")  # the mark is for Excel
+    result.to_html(out / "report.html", title=study.title)
+    say(f"\nThe report is {out / 'report.html'}", aside=True)

@@ -1,0 +1,23 @@
+"""The report's plots, one function each. All take ``ax=`` and return the axes."""
+
+from mab.report.input_plots import histogram, moment_cloud, quantiles
+from mab.report.output_plots import (
+    contributions,
+    differences,
+    distribution,
+    leave_one_out,
+    more_data,
+    scenarios,
+)
+
+__all__ = [
+    "contributions",
+    "differences",
+    "distribution",
+    "histogram",
+    "leave_one_out",
+    "moment_cloud",
+    "more_data",
+    "quantiles",
+    "scenarios",
+]

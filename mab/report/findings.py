@@ -1,0 +1,167 @@
+"""What a result says, in plain words. The text summary and the HTML report share these."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from mab.errors import InvalidValue
+from mab.report.rounding import figures, level, percent, significant
+from mab.study.records import Output, Study
+from mab.study.result import Comparison, Result
+
+# Simulation is worth more effort once it makes up this share of the uncertainty.
+MUCH_SIMULATION = 0.15
+MOST_NAMED = 3
+ASSUMPTION = "The interval supposes that the model's logic is right and the data are typical."
+
+
+class Row(NamedTuple):
+    """One interval: an output, in a scenario or (if `against`) less the same in another."""
+
+    output: Output
+    scenario: str = ""
+    against: str = ""
+
+    @property
+    def where(self) -> str:
+        return f"{self.scenario} minus {self.against}" if self.against else self.scenario
+
+
+def output_names(study: Study) -> list[str]:
+    """The outputs, with those that matter first."""
+    names = [row.output.name for row in rows(study)]
+    return list(dict.fromkeys([*(study.settings["outputs"] or ()), *names]))
+
+
+def leading_names(study: Study, most: int = MOST_NAMED) -> list[str]:
+    """The few outputs that get sentences of their own."""
+    defined = {row.output.name for row in rows(study) if row.output.status == "ok"}
+    names = list(study.settings["outputs"] or output_names(study))
+    return ([name for name in names if name in defined] or names)[:most]
+
+
+def rows(study: Study, name: str | None = None) -> list[Row]:
+    """Every interval in a result or a comparison, or those of one output."""
+    if isinstance(study, Result):
+        found = [Row(output) for output in study.outputs.values()]
+    elif isinstance(study, Comparison):
+        found = []
+        for each in study.better:
+            found += [Row(outputs[each], where) for where, outputs in study.scenarios.items()]
+            found += [Row(d.outputs[each], d.first, d.second) for d in study.differences]
+    else:
+        raise InvalidValue(f"A result is needed here, not a {type(study).__name__}.")
+    return [row for row in found if name in (None, row.output.name)]
+
+
+def headline(study: Study, name: str) -> list[str]:
+    """The answer for one output."""
+    if isinstance(study, Comparison):
+        return list(_verdict(study, name))
+    output = rows(study, name)[0].output
+    if output.status == "undefined":
+        return [f"The mean of {name} is undefined: some replications gave no number for it."]
+    text, (low, high) = figures(output), output.confidence_interval
+    usual = output.conditional_interval.high - output.conditional_interval.low
+    sentences = [
+        f"The mean of {name} is estimated at {text.estimate}. Given the limited data, it could be "
+        f"anywhere from {text.interval} ({level(output.confidence_level)} confidence)."
+    ]
+    if output.noisy and 0 < 1.5 * usual < high - low < math.inf:
+        sentences.append(
+            f"That is {significant((high - low) / usual)} times as wide as the usual interval, "
+            f"{text.conditional}, which takes the fitted inputs for true."
+        )
+    if output.chance_unstable:
+        sentences.append(
+            f"The chance that the system is unstable is {percent(output.chance_unstable)}."
+        )
+    return sentences
+
+
+def _verdict(study: Comparison, name: str) -> Iterator[str]:
+    if any(row.output.status == "undefined" for row in rows(study, name)):
+        yield f"The scenarios cannot all be compared on {name}: some replications gave no number for it."
+        return
+    shares, way = study.best_shares[name], study.better[name]
+    best = max(shares, key=lambda scenario: shares[scenario])
+    gaps = {other: study.difference(other, best, name) for other in shares if other != best}
+    if way == "high":
+        gaps = {other: study.difference(best, other, name) for other in gaps}
+    close = [other for other, gap in gaps.items() if not gap.confidence_interval.low > 0]
+    lead = (
+        f"For {name}, where {way} is good, {best} is best in {percent(shares[best])} of resamples"
+    )
+    confidence = level(study.settings["confidence_level"])
+    if close:
+        yield f"{lead}, but the data cannot tell it from {_joined(close)} with {confidence} confidence."
+    else:
+        yield f"{lead}, and is clearly better ({confidence} confidence)."
+    for other, gap in list(gaps.items())[:MOST_NAMED]:
+        text = figures(gap)
+        yield f"Its lead over {other} is estimated at {text.estimate}, and could be from {text.interval}."
+
+
+def trust(study: Study) -> str:
+    """Whether the interval can be relied on."""
+    if not study.warnings:
+        return f"Yes: no check found a reason for doubt. {ASSUMPTION}"
+    return f"With care: read the warning{'s' * (len(study.warnings) > 1)} below. {ASSUMPTION}"
+
+
+def deciding(study: Study, name: str) -> Row:
+    """The interval that advice is about: in a comparison, the widest difference."""
+    found = rows(study, name)
+    widths = [(bool(r.against), r.output.status == "ok", _width(r.output)) for r in found]
+    return found[widths.index(max(widths))]
+
+
+def next_steps(study: Study, name: str) -> list[str]:
+    """Which data to collect, or whether to simulate more."""
+    row = deciding(study, name)
+    output, subject = row.output, f"the difference in {name}" if row.against else name
+    if output.status != "ok" or not any(output.contributions.values()):
+        return []
+    ranked = sorted(output.contributions.items(), key=lambda pair: -pair[1])
+    named = _joined(
+        [f"{each} ({percent(share)})" for each, share in ranked[:MOST_NAMED] if share >= 0.005]
+    )
+    simulation = f"{percent(output.simulation_share)} from simulation"
+    steps = [
+        f"Of the uncertainty in {subject}, {percent(1 - output.simulation_share)} comes from the data "
+        f"and {simulation if output.noisy else 'the replications showed no noise'}. "
+        f"The data's part is {'mostly ' * (len(ranked) > MOST_NAMED)}due to {named}."
+    ]
+    if output.simulation_share > MUCH_SIMULATION or not study.settled:
+        steps.append(
+            f"Simulate more: try a budget of {significant(4.0 * study.n_runs)} replications."
+        )
+    total = int(float(f"{sum(output.n_observations[each] for each, _ in ranked[:MOST_NAMED]):.1g}"))
+    split = output.best_split(total)
+    wanted = sorted(((n, each) for each, n in split.items() if n), reverse=True)
+    parts = [f"{n:,} of {each}" for n, each in wanted[: MOST_NAMED + 1]]
+    if rest := sum(n for n, _ in wanted[MOST_NAMED + 1 :]):
+        parts.append(f"{rest:,} of others")
+    width = output.predicted_width(split)
+    effect = f"narrow the interval from a width of {significant(_width(output))} to about {significant(width)}"
+    if not math.isfinite(_width(output)):
+        effect = f"give a finite interval about {significant(width)} wide"
+        effect = effect if math.isfinite(width) else "still leave the interval infinite"
+    return [
+        *steps,
+        f"Collect more data: {total:,} further observations ({_joined(parts)}) should {effect}.",
+    ]
+
+
+def effort(study: Study) -> str:
+    """How much was simulated, and why no more."""
+    return f"{study.n_runs:,} replications, {study.settings['method']} method; stopped as {study.stop_reason}."
+
+
+def _width(output: Output) -> float:
+    low, high = output.confidence_interval
+    return high - low if math.isfinite(high - low) else math.inf
+
+
+def _joined(parts: list[str]) -> str:
+    return " and ".join([", ".join(parts[:-1]), parts[-1]]) if len(parts) > 1 else "".join(parts)

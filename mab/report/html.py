@@ -1,0 +1,88 @@
+"""A result as a web page, or as a piece of a notebook."""
+
+import functools
+import json
+from typing import Any
+
+import jinja2
+
+from mab.report import findings, methods, tables
+from mab.report.rounding import significant
+from mab.study.records import InputSummary, Study
+from mab.study.result import Comparison
+from mab.text import printable
+
+# Only this many outputs get every plot and their own advice, so that a report stays readable.
+MOST_DETAILED = 4
+
+
+def page(study: Study, title: str | None = None) -> str:
+    """One file that needs no network."""
+    from mab.report import pictures
+
+    detailed = findings.leading_names(study, MOST_DETAILED)
+    others = [name for name in findings.output_names(study) if name not in detailed]
+    default = "Comparison of scenarios" if isinstance(study, Comparison) else "Simulation results"
+    return _render(
+        "page.html",
+        study,
+        title=title or default,
+        detailed={name: pictures.of_output(study, name, brief=False) for name in detailed},
+        others=[
+            picture for name in others for picture in pictures.of_output(study, name, brief=True)
+        ],
+        inputs=[
+            (name, _fit(given), pictures.of_input(study, name))
+            for name, given in study.inputs.items()
+        ],
+        methods=methods.paragraph(study),
+        references=methods.REFERENCES,
+        settings={"rng": study.seed}
+        | {
+            k: json.dumps(v, ensure_ascii=False)
+            for k, v in study.settings.items()
+            if v not in (None, False)
+        },
+    )
+
+
+def fragment(study: Study) -> str:
+    """The page's first part, without plots."""
+    return _render("findings.html", study)
+
+
+def _render(template: str, study: Study, **more: Any) -> str:
+    leading = findings.leading_names(study)
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            study=study,
+            compared=isinstance(study, Comparison),
+            headlines=[findings.headline(study, name) for name in leading],
+            cells=tables.cells(study),
+            trust=findings.trust(study),
+            steps=findings.next_steps(study, leading[0]),
+            effort=findings.effort(study),
+            **more,
+        )
+    )
+
+
+def _fit(given: InputSummary) -> str:
+    numbers = [f"{k} {significant(v, 3)}" for k, v in given.params.items() if isinstance(v, float)]
+    family = given.family.replace("_", " ") + (f" ({', '.join(numbers)})" if numbers else "")
+    unit = "days" if given.family == "rate_profile" else "observations"
+    return f"{given.n_observations:,} {unit}; {family}{', chosen by a fit test' * given.chosen}."
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("mab.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )

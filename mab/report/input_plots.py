@@ -1,0 +1,97 @@
+"""Plots of inputs. Each takes a result and an input's name, and returns the axes."""
+
+from typing import Any
+
+import numpy as np
+
+from mab.errors import UnknownName, unknown
+from mab.report.style import BLUE, GREY, INK, ORANGE, axes, label, legend, notice
+from mab.study.records import InputSummary, Study
+
+MOST_TICKS = 12
+
+
+def _input(result: Study, name: str) -> InputSummary:
+    if name not in result.inputs:
+        raise UnknownName(unknown("input", name, result.inputs))
+    return result.inputs[name]
+
+
+def histogram(result: Study, name: str, *, ax: Any = None) -> Any:
+    """An input's observations, and what the fitted distribution puts in each bar."""
+    return draw_histogram(_input(result, name), name, axes(ax))
+
+
+def draw_histogram(given: InputSummary, name: str, ax: Any) -> Any:
+    """`histogram`, for an input on its own."""
+    if given.categories:
+        count, profile = len(given.categories), given.family == "rate_profile"
+        ax.bar(range(count), given.observed * (1 if profile else 100), color=GREY)
+        ticks = range(0, count, -(-count // MOST_TICKS))
+        texts = [label(given.categories[i], 12) for i in ticks]
+        ax.set_xticks(ticks, texts, rotation=60 if sum(map(len, texts)) > 25 else 0)
+        ax.set_xlabel("Period" if profile else label(name, 28))
+        ax.set_ylabel("Mean arrivals" if profile else "Share (%)")
+        return ax
+    bars = ax.stairs(100 * given.observed, given.edges, fill=True, color=GREY)
+    middles = (given.edges[1:] + given.edges[:-1]) / 2
+    line = ax.plot(middles, 100 * given.expected, color=BLUE, marker=".", ms=4)[0]
+    ax.set(xlabel=label(name, 28), ylabel="Share (%)")
+    ax.locator_params(axis="x", nbins=5)
+    legend(ax, (bars, "Observed"), (line, label(given.family, 18)))
+    return ax
+
+
+def quantiles(result: Study, name: str, *, ax: Any = None) -> Any:
+    """A Q-Q plot of an input: a good fit follows the line."""
+    return draw_quantiles(_input(result, name), axes(ax))
+
+
+def draw_quantiles(given: InputSummary, ax: Any) -> Any:
+    """`quantiles`, for an input on its own."""
+    if not given.quantiles.size:
+        return notice(ax, "Shares and rates\nare fitted exactly.")
+    observed, fitted = given.quantiles
+    span = [fitted.min(), fitted.max()]
+    ax.plot(span, span, color=INK, lw=1)
+    ax.plot(fitted, observed, ".", color=BLUE, ms=5)
+    ax.set(xlabel="Fitted quantile", ylabel="Observed quantile")
+    ax.locator_params(axis="x", nbins=5)
+    return ax
+
+
+def moment_cloud(result: Study, name: str, *, ax: Any = None) -> Any:
+    """An input's resampled moments, with the ellipsoid's outline and the design points.
+
+    An input with one moment is plotted against the next input's first.
+    """
+    given, design, ax = _input(result, name), result.design, axes(ax)
+    columns = [
+        (each, moment) for each, summary in result.inputs.items() for moment in summary.moments
+    ]
+    first = columns.index((name, next(iter(given.moments))))
+    pair = [first, (first + 1) % len(columns)]
+    if len(columns) == 1:
+        ax.hist(design.resamples[:, 0], 25, color=GREY)
+        marks = ax.plot(design.points[:, 0], np.zeros(len(design.points)), "|", color=BLUE, ms=14)
+        ax.set(xlabel=label(columns[0][1], 28), ylabel="Resamples")
+        legend(ax, (marks[0], "Design points"))
+        return ax
+    entries = [
+        (ax.plot(*design.resamples[:, pair].T, ".", color=GREY, ms=4, mew=0)[0], "Resamples")
+    ]
+    if design.axes.size:
+        values, vectors = np.linalg.eigh(design.axes[pair] @ design.axes[pair].T)
+        angles = np.linspace(0, 2 * np.pi, 120)
+        circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        outline = design.centre[pair] + circle * np.sqrt(values.clip(0)) @ vectors.T
+        np.exp(outline, out=outline, where=design.logged[pair] > 0)
+        entries.append((ax.plot(*design.points[:400, pair].T, "+", color=BLUE, ms=4)[0], "Design"))
+        entries.append((ax.plot(*outline.T, color=ORANGE, ls="--", lw=1.2)[0], "Ellipse"))
+    for setter, (owner, moment) in zip(
+        (ax.set_xlabel, ax.set_ylabel), map(columns.__getitem__, pair), strict=True
+    ):
+        setter(label(moment, 22) + ("" if owner == name else f" of {label(owner, 14)}"))
+    ax.locator_params(axis="x", nbins=4)
+    legend(ax, *entries, columns=2)
+    return ax

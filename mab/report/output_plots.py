@@ -1,0 +1,173 @@
+"""Plots of outputs. Each takes a result, or one of its outputs, and returns the axes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mab.errors import InvalidValue
+from mab.report import findings, rounding
+from mab.report.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, axes, label, legend, notice
+from mab.study.records import Output
+from mab.study.result import Comparison, Result
+
+MOST_BARS, MOST_CURVES = 8, 4
+
+
+def _output(result: Result | Output, name: str | None) -> Output:
+    if isinstance(result, Output):
+        return result
+    if not isinstance(result, Result):
+        raise InvalidValue("Plot one scenario, comparison[name], or comparison.difference(a, b).")
+    return result[name or findings.leading_names(result)[0]]
+
+
+def distribution(result: Result | Output, output: str | None = None, *, ax: Any = None) -> Any:
+    """The bootstrap distribution, with the honest interval and the usual one."""
+    found, ax = _output(result, output), axes(ax)
+    values = found.bootstrap_distribution
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return notice(ax, "No resample has a finite mean.")
+    marks = [
+        x for x in (*found.confidence_interval, *found.conditional_interval) if math.isfinite(x)
+    ]
+    tail = 0.995 if finite.size == values.size else 0.95
+    left, right = np.quantile(finite, [0.002, tail])
+    left, right = min(left, *marks, left), max(right, *marks, right)
+    if left == right:
+        return notice(ax, f"Constant at {left:g}.")
+    heights = ax.hist(finite, np.linspace(left, right, 45), color=GREY)[0]
+    top, entries = max(heights.max(), 1), []
+    for interval, height, colour, name in (
+        (found.confidence_interval, -0.07, BLUE, "Honest interval"),
+        (found.conditional_interval, -0.17, ORANGE, "Usual interval"),
+    ):
+        ends, style = np.clip(interval, left, right), {"color": colour, "markersize": 9}
+        line = ax.plot(ends, [height * top] * 2, lw=3 if colour == BLUE else 1.5, **style)[0]
+        for end, limit, arrow in zip(ends, interval, "<>", strict=True):
+            ax.plot(
+                end, height * top, marker="|" if math.isfinite(limit) else arrow, mew=1.5, **style
+            )
+        entries.append((line, name))
+    if math.isfinite(found.estimate):
+        entries.append((ax.axvline(found.estimate, 0.19, color=INK, ls=":", lw=1), "Estimate"))
+    beyond = f"\n({rounding.percent(found.chance_unstable)} of resamples are unstable)"
+    ax.set(xlabel=f"Mean of {label(found.name)}" + beyond * bool(found.chance_unstable), yticks=[])
+    ax.set_ylim(-0.25 * top, 1.05 * top)
+    ax.spines["left"].set_visible(False)
+    ax.locator_params(axis="x", nbins=6)
+    legend(ax, *entries, columns=3)
+    return ax
+
+
+def contributions(result: Result | Output, output: str | None = None, *, ax: Any = None) -> Any:
+    """Each input's share of the input uncertainty."""
+    found, ax = _output(result, output), axes(ax)
+    ranked = sorted(found.contributions.items(), key=lambda pair: -pair[1])
+    if not ranked[0][1]:
+        return notice(ax, "No input moves this output.")
+    if len(ranked) > MOST_BARS:
+        rest = ranked[MOST_BARS - 1 :]
+        ranked = [
+            *ranked[: MOST_BARS - 1],
+            (f"{len(rest)} others", sum(share for _, share in rest)),
+        ]
+    bars = ax.barh(range(len(ranked)), [100 * share for _, share in ranked], 0.6, color=BLUE)
+    ax.bar_label(bars, [f"{share:.0%}" for _, share in ranked], padding=3)
+    ax.set_yticks(range(len(ranked)), [label(name, 24) for name, _ in ranked])
+    spare = max(4 - len(ranked), 0) / 2 + 0.5
+    ax.set(xlabel="Share of uncertainty (%)", ylim=(len(ranked) - 1 + spare, -spare))
+    ax.set_xlim(0, 120 * ranked[0][1])
+    return ax
+
+
+def more_data(result: Result | Output, output: str | None = None, *, ax: Any = None) -> Any:
+    """The predicted width against further observations: of one input, or split in the best way."""
+    found, ax = _output(result, output), axes(ax)
+    names = sorted(found.contributions, key=lambda name: -found.contributions[name])[
+        : MOST_CURVES - 1
+    ]
+    most = 3 * sum(found.n_observations[name] for name in names)
+    counts = np.unique((np.linspace(0, 1, 25) ** 2 * most).astype(int)).tolist()
+    plans = {f"Only {label(name, 18)}": [{name: n} for n in counts] for name in names}
+    if len(names) > 1:
+        plans = {"Best split": [found.best_split(n) for n in counts]} | plans
+    widths = {
+        name: np.array(list(map(found.predicted_width, each))) for name, each in plans.items()
+    }
+    if found.status != "ok" or not np.isfinite(list(widths.values())).any():
+        return notice(ax, "No finite width can be predicted.")
+    styles = zip((INK, BLUE, ORANGE, GREEN, PINK), ("-", "--", "-.", ":"), strict=False)
+    entries = [
+        (ax.plot(counts, width, color=colour, ls=dashes)[0], name)
+        for (name, width), (colour, dashes) in zip(widths.items(), styles, strict=False)
+    ]
+    ax.set(
+        xlabel="Further observations",
+        ylabel="Width of the interval",
+        xlim=(0, most),
+        ylim=(0, None),
+    )
+    legend(ax, *entries)
+    return ax
+
+
+def leave_one_out(result: Result | Output, output: str | None = None, *, ax: Any = None) -> Any:
+    """Each design point's simulated mean, against its prediction from the other points."""
+    found, ax = _output(result, output), axes(ax)
+    if not found.leave_one_out.size:
+        return notice(ax, "There is no metamodel to check.")
+    observed, predicted, errors = found.leave_one_out
+    far, span = np.abs(errors) > 3, [predicted.min(), predicted.max()]
+    entries = [
+        (ax.scatter(predicted[~far], observed[~far], 12, BLUE, alpha=0.7, lw=0), "As expected"),
+        (ax.scatter(predicted[far], observed[far], 25, ORANGE, marker="x"), "Over 3 sd away"),
+    ]
+    ax.plot(span, span, color=INK, lw=1)
+    ax.set(xlabel="Predicted from the other points", ylabel="Simulated mean")
+    ax.locator_params(axis="x", nbins=6)
+    legend(ax, *entries)
+    return ax
+
+
+def scenarios(comparison: Comparison, output: str | None = None, *, ax: Any = None) -> Any:
+    """Each scenario's estimate and interval."""
+    return _intervals(comparison, output, axes(ax), differences=False)
+
+
+def differences(comparison: Comparison, output: str | None = None, *, ax: Any = None) -> Any:
+    """The simultaneous intervals for the differences between scenarios."""
+    return _intervals(comparison, output, axes(ax), differences=True)
+
+
+def _intervals(comparison: Comparison, output: str | None, ax: Any, differences: bool) -> Any:
+    if not isinstance(comparison, Comparison):
+        raise InvalidValue("This plot needs the outcome of mab.compare.")
+    name = comparison[next(iter(comparison))][output or findings.leading_names(comparison)[0]].name
+    rows = [row for row in findings.rows(comparison, name) if bool(row.against) == differences]
+    values = np.array([(*row.output.confidence_interval, row.output.estimate) for row in rows])
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return notice(ax, "No interval has a finite limit.")
+    left, right = (
+        min(finite.min(), 0 if differences else math.inf),
+        max(finite.max(), 0 if differences else -math.inf),
+    )
+    reach = 0.3 * (right - left or 1)
+    for y, (limits, estimate) in enumerate(zip(values[:, :2], values[:, 2], strict=True)):
+        ends = np.clip(limits, left - reach, right + reach)
+        ax.plot(ends, [y, y], color=BLUE, lw=3)
+        for end, limit, arrow in zip(ends, limits, "<>", strict=True):
+            ax.plot(
+                end, y, color=BLUE, marker="|" if math.isfinite(limit) else arrow, ms=9, mew=1.5
+            )
+        ax.plot(estimate, y, "o", color=INK)
+    if differences:
+        ax.axvline(0, color=ORANGE, ls="--", lw=1)
+    names = [label(r.scenario, 22) + f"\nminus {label(r.against, 16)}" * differences for r in rows]
+    ax.set_yticks(range(len(rows)), names)
+    ax.set(xlabel=f"{'Difference in' if differences else 'Mean of'} {label(name, 24)}")
+    ax.set_ylim(len(rows) - 0.3, -0.7)
+    ax.locator_params(axis="x", nbins=5)
+    return ax

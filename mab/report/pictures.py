@@ -1,0 +1,132 @@
+"""The report's plots as embedded images, each with a caption and a text alternative."""
+
+import base64
+import functools
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from mab import plots
+from mab.report import findings
+from mab.report.findings import Row
+from mab.report.rounding import figures, percent
+from mab.study.records import Study
+from mab.study.result import Comparison
+
+# Text stays text in the SVG, and the same result always gives the same bytes.
+STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mab",
+    "font.size": 9.5,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
+WIDE, NARROW = (4.3, 2.8), (2.9, 2.4)
+
+
+class Picture(NamedTuple):
+    """An image, as a data address."""
+
+    source: str
+    caption: str
+    alternative: str
+
+
+def _picture(
+    draw: Callable[..., Any], size: tuple[float, float], caption: str, alternative: str
+) -> Picture:
+    svg = io.BytesIO()
+    with style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser brings its own fonts
+        figure = Figure(figsize=size, layout="constrained")
+        draw(ax=figure.subplots())
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return Picture(
+        "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode(),
+        caption,
+        alternative,
+    )
+
+
+def of_output(study: Study, name: str, *, brief: bool) -> list[Picture]:
+    """One output's plots; if `brief`, only that of its intervals."""
+    rows, deciding = findings.rows(study, name), findings.deciding(study, name)
+    if deciding.output.status != "ok":
+        return []
+    pictures = _of_comparison(study, name, rows) if isinstance(study, Comparison) else []
+    if brief and pictures:
+        return pictures[1:]
+    output, text = deciding.output, figures(deciding.output)
+    subject = f"{name} ({deciding.where})" if deciding.where else name
+    pictures.append(
+        _picture(
+            functools.partial(plots.distribution, output),
+            WIDE,
+            f"Values of the mean of {subject} that the data leave plausible.",
+            f"Histogram. The honest interval is {text.interval}, and the usual one {text.conditional}.",
+        )
+    )
+    return pictures if brief else pictures + _of_causes(study, deciding)
+
+
+def _of_comparison(study: Comparison, name: str, rows: list[Row]) -> list[Picture]:
+    pictures = []
+    for draw, caption in (
+        (plots.scenarios, "Each scenario alone. Overlap here does not mean that they are alike."),
+        (plots.differences, "Differences. An interval clear of the dashed line shows a real one."),
+    ):
+        own = [row for row in rows if bool(row.against) == (draw is plots.differences)]
+        listed = "; ".join(f"{row.where}: {figures(row.output).interval}" for row in own)
+        size = (WIDE[0], max(1.9, 0.8 + 0.4 * len(own)))
+        pictures.append(
+            _picture(functools.partial(draw, study, name), size, caption, f"Intervals. {listed}.")
+        )
+    return pictures
+
+
+def _of_causes(study: Study, row: Row) -> list[Picture]:
+    output = row.output
+    ranked = sorted(output.contributions.items(), key=lambda pair: -pair[1])[:8]
+    shares = ", ".join(f"{name} {percent(share)}" for name, share in ranked)
+    advice = " ".join(findings.next_steps(study, output.name)[-1:])
+    wanted = [
+        (plots.contributions, "Which inputs the uncertainty comes from.", f"Bar chart: {shares}."),
+        (
+            plots.more_data,
+            "What more data should buy.",
+            f"Width against further observations. {advice}",
+        ),
+    ]
+    if output.leave_one_out.size:
+        errors = np.abs(output.leave_one_out[2])
+        caption = "A check of the metamodel: points should scatter evenly about the line."
+        far = f"{np.count_nonzero(errors > 3)} of {len(errors)} design points are over 3 sd from their prediction."
+        wanted.append((plots.leave_one_out, caption, f"Scatter plot. {far}"))
+    return [_picture(functools.partial(draw, output), WIDE, *texts) for draw, *texts in wanted]
+
+
+def of_input(study: Study, name: str) -> list[Picture]:
+    """One input's fit, and its part of the design."""
+    given = study.inputs[name]
+    wanted = [
+        (
+            plots.histogram,
+            "The data and the fit.",
+            f"Histogram of {name}, with the {given.family} fit.",
+        ),
+        (plots.quantiles, "A good fit follows the line.", f"Q-Q plot of {name} against the fit."),
+        (
+            plots.moment_cloud,
+            "Where the model was run.",
+            f"Resampled moments of {name}, and the design.",
+        ),
+    ]
+    if not given.quantiles.size:
+        del wanted[1]
+    return [
+        _picture(functools.partial(draw, study, name), NARROW, *texts) for draw, *texts in wanted
+    ]

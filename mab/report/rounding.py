@@ -1,0 +1,61 @@
+"""Figures rounded to what their error supports."""
+
+import math
+from typing import NamedTuple
+
+from mab.study.records import Output
+
+
+class Figures(NamedTuple):
+    """An output's figures as text."""
+
+    estimate: str
+    interval: str
+    conditional: str
+
+
+def rounded(value: float, error: float) -> str:
+    """`value`, to the place of the first digit of `error`."""
+    if not math.isfinite(value):
+        return "undefined" if math.isnan(value) else "infinity" if value > 0 else "-infinity"
+    if value == 0 or not 0 < error < math.inf:
+        return f"{value + 0.0:.6g}"
+    place, size = math.floor(math.log10(error)), math.floor(math.log10(abs(value)))
+    if size >= place and not -5 < size < 12:
+        return f"{value:.{min(size - place, 15)}e}"
+    value = round(value, -place)
+    return f"{value:,.{max(-place, 0)}f}" if value else "0"
+
+
+def significant(value: float, digits: int = 2) -> str:
+    """`value`, to a number of significant digits."""
+    return rounded(value, abs(value) * 10.0 ** (1 - digits) * (1 + 1e-12))
+
+
+def percent(share: float) -> str:
+    """A share, never rounded to none or to all unless it is that."""
+    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def level(confidence: float) -> str:
+    """A confidence level."""
+    return f"{100 * confidence:.6g}%"
+
+
+def figures(output: Output) -> Figures:
+    """The estimate and both intervals."""
+    if output.status == "undefined":
+        return Figures("undefined", "none", "none")
+    (low, high), usual = output.confidence_interval, output.conditional_interval
+    scale = high - low if math.isfinite(high - low) else abs(low) if math.isfinite(low) else 0
+    limits = []
+    for limit, error in zip((low, high), output.endpoint_errors, strict=True):
+        # Resampling alone leaves an error of about a hundredth of the width. Keep at least a digit
+        # of the width, and two of a limit that is not lost in its error.
+        error = min(max(error, scale / 100), scale / 5)
+        limits.append(rounded(limit, min(error, abs(limit) / 10) if limit else error))
+    error = (usual.high - usual.low) / 4
+    if not error > scale / 1000:
+        error = scale / 1000
+    conditional = " to ".join(rounded(limit, error) for limit in usual)
+    return Figures(rounded(output.estimate, error), " to ".join(limits), conditional)

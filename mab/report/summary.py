@@ -1,0 +1,57 @@
+"""A result as text for a terminal."""
+
+import textwrap
+
+from mab.report import findings, tables
+from mab.study.records import Study
+from mab.text import printable
+
+WIDTH = 88
+MOST_INPUTS = 8
+
+
+def text(study: Study) -> str:
+    """The answer, the table, the warnings, what to do next, and how it was found."""
+    leading = findings.leading_names(study)
+    steps = findings.next_steps(study, leading[0])
+    parts = [
+        *(_wrapped(" ".join(findings.headline(study, name))) for name in leading),
+        _table(tables.cells(study)),
+        _listed(f"Can it be trusted? {findings.trust(study)}", list(study.warnings)),
+        _listed("What to do next", steps) if steps else "",
+        _wrapped(f"Inputs: {_inputs(study)}.")
+        + "\n"
+        + _wrapped(f"{findings.effort(study)} Seed {study.seed}."),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _inputs(study: Study) -> str:
+    chosen_first = sorted(study.inputs.items(), key=lambda pair: not pair[1].chosen)
+    parts = [
+        f"{name}, {given.family}{' (chosen by fit test)' * given.chosen}, {given.n_observations:,} observations"
+        for name, given in chosen_first[:MOST_INPUTS]
+    ]
+    rest = len(study.inputs) - MOST_INPUTS
+    return "; ".join(parts) + (f"; and {rest} more in .inputs" if rest > 0 else "")
+
+
+def _wrapped(paragraph: str, first: str = "") -> str:
+    return textwrap.fill(
+        printable(paragraph),
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=" " * len(first),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _listed(title: str, items: list[str]) -> str:
+    return "\n".join([_wrapped(title), *(_wrapped(item, "  - ") for item in items)])
+
+
+def _table(cells: list[list[str]]) -> str:
+    widths = [min(max(map(len, column)), 40) for column in zip(*cells, strict=True)]
+    lines = ["   ".join(c.ljust(w) for c, w in zip(row, widths, strict=True)) for row in cells]
+    return "\n".join("  " + line.rstrip() for line in lines)

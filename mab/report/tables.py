@@ -1,0 +1,110 @@
+"""A result's intervals as a data frame, as CSV, and as Markdown and LaTeX tables."""
+
+import csv
+import io
+import re
+from typing import TYPE_CHECKING, Any
+
+from mab.report.findings import output_names, rows
+from mab.report.rounding import figures, level, percent
+from mab.study.records import Study
+from mab.study.result import Comparison
+from mab.text import csv_text, printable
+
+if TYPE_CHECKING:
+    import pandas
+
+LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+}
+
+
+def records(study: Study) -> list[dict[str, Any]]:
+    """One dict of exact figures for each interval."""
+    found = []
+    for output, scenario, against in rows(study):
+        record: dict[str, Any] = {"output": output.name}
+        if isinstance(study, Comparison):
+            best = float("nan") if against else study.best_shares[output.name][scenario]
+            record |= {"scenario": scenario, "minus": against, "share_best": best}
+        record["estimate"] = output.estimate
+        record["low"], record["high"] = output.confidence_interval
+        record["conditional_low"], record["conditional_high"] = output.conditional_interval
+        record["low_error"], record["high_error"] = output.endpoint_errors
+        for name in ("confidence_level", "simulation_share", "chance_unstable", "status"):
+            record[name] = getattr(output, name)
+        found.append(record)
+    return found
+
+
+def frame(study: Study) -> "pandas.DataFrame":
+    """`records`, indexed by output, and in a comparison by scenario too."""
+    import pandas
+
+    index = ["output", "scenario", "minus"] if isinstance(study, Comparison) else ["output"]
+    return pandas.DataFrame(records(study)).set_index(index)
+
+
+def as_csv(study: Study) -> str:
+    """`records`, with no name that a spreadsheet would run."""
+    found, text = records(study), io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(found[0])
+    writer.writerows(
+        [csv_text(v) if isinstance(v, str) else v for v in row.values()] for row in found
+    )
+    return text.getvalue()
+
+
+def cells(study: Study) -> list[list[str]]:
+    """A heading row, and a row of rounded figures for each interval."""
+    compared = isinstance(study, Comparison)
+    honest = f"{level(study.settings['confidence_level'])} interval"
+    table = [
+        [
+            "Output",
+            *["Scenario"] * compared,
+            "Estimate",
+            honest,
+            "Usual interval",
+            *["Best in"] * compared,
+        ]
+    ]
+    for row in (row for name in output_names(study) for row in rows(study, name)):
+        line = [row.output.name, *figures(row.output)]
+        if isinstance(study, Comparison):
+            line.insert(1, row.where)
+            line.append(
+                "" if row.against else percent(study.best_shares[row.output.name][row.scenario])
+            )
+        table.append([printable(cell) for cell in line])
+    return table
+
+
+def as_markdown(study: Study) -> str:
+    """`cells` as a pipe table."""
+    head, *body = [[_markdown(cell) for cell in row] for row in cells(study)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in (head, ["---"] * len(head), *body))
+
+
+def _markdown(text: str) -> str:
+    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"([\\`*_\[\]|$~])", r"\\\1", text)
+
+
+def as_latex(study: Study) -> str:
+    """`cells` as a tabular that needs no package."""
+    table = cells(study)
+    head, *body = (
+        " & ".join(c.translate(str.maketrans(LATEX)) for c in row) + r" \\" for row in table
+    )
+    labels = 1 + isinstance(study, Comparison)
+    begin = rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(table[0]) - labels)}}}"
+    return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
