@@ -16,17 +16,20 @@ from simulators.fast import mean_number
 
 LOG_LOADS = np.sinh(np.linspace(-4.0, 4.0, 41)) * 0.06
 LOG_CVS = np.log([0.15, 0.3, 0.45, 0.6, 0.75, 1.0, 1.5])
-REPLICATIONS = 4_000
+# Most resamples lie near the true coefficients of variation, so those nodes get more.
+REPLICATIONS, REPLICATIONS_NEAR = 4_000, 30_000
 
 
 def _simulate(arrival_cv: float, service_cv: float) -> Array:
     rng = np.random.default_rng([round(100 * arrival_cv), round(100 * service_cv)])
     totals = np.zeros(len(LOG_LOADS))
-    for _ in range(REPLICATIONS):
+    near = min(arrival_cv, service_cv) > 0.4 and max(arrival_cv, service_cv) < 0.8
+    replications = REPLICATIONS_NEAR if near else REPLICATIONS
+    for _ in range(replications):
         gaps = rng.gamma(arrival_cv**-2, arrival_cv**2, 9_000)
         services = rng.gamma(service_cv**-2, service_cv**2, 1_300)
         totals += [mean_number(gaps, load * services, 50, 300) for load in np.exp(LOG_LOADS)]
-    return totals / REPLICATIONS
+    return totals / replications
 
 
 @functools.cache

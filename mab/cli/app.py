@@ -27,7 +27,6 @@ Out = Annotated[Path | None, Option("--out", "--output", help="The folder for th
 Budget = Annotated[int | None, Option(help="The most replications.")]
 Seed = Annotated[int | None, Option(help="The study's seed.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, if the file does not show it.")]
 
 
@@ -91,7 +90,7 @@ def fit(
     start: Annotated[str | None, Option(help="With --end, to fit durations.")] = None,
     end: Annotated[str | None, Option(help="With --start, to fit durations.")] = None,
     where: Annotated[list[str] | None, Option(help="Keep rows with COLUMN=VALUE.")] = None,
-    sheet: Sheet = None,
+    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
     unit: Annotated[str | None, Option(help="For times: s, ms, min, h or d.")] = None,
     number_unit: Annotated[str | None, Option(help="The unit of times that are numbers.")] = None,
     colon: Annotated[str | None, Option(help="What 2:46 means: h:mm or mm:ss.")] = None,
@@ -140,6 +139,36 @@ def read_back(
 ) -> None:
     """Finish a study from an outside simulator's outputs."""
     _commands().read_back(study, results, out, as_json=json, budget=budget, rng=seed)
+
+
+@app.command()
+def validate(
+    real: Annotated[Path, Argument(help="The real system's outputs.")],
+    simulated: Annotated[Path, Argument(help="The model's outputs. It may be the same file.")],
+    test: Annotated[
+        str,
+        Option(help="trace: the model was driven by each row's real trace. samples: it was not."),
+    ] = "trace",
+    real_column: Annotated[str | None, Option(help="The column of real outputs.")] = None,
+    simulated_column: Annotated[
+        list[str] | None, Option(help="A column for each replicate; by default all.")
+    ] = None,
+    statistic: Annotated[
+        str | None, Option(help="T1 to T6 for trace; cvm or mean for samples.")
+    ] = None,
+    method: Annotated[str | None, Option(help="For trace: permutation, bootstrap or f.")] = None,
+    alpha: Annotated[float, Option(help="The chance of rejecting a valid model.")] = 0.05,
+    seed: Seed = 0,
+    decimal: Decimal = None,
+    plot: Annotated[Path | None, Option(help="An image to write.")] = None,
+) -> None:
+    """Test whether a model's outputs agree with the real system's."""
+    from mab.cli import validation
+
+    options = {"statistic": statistic, "method": method, "alpha": alpha, "rng": seed}
+    validation.validate(
+        real, simulated, test, real_column, simulated_column or [], decimal, plot, options
+    )
 
 
 def _show_warning(message: Any, *where: Any, **more: Any) -> None:

@@ -128,7 +128,7 @@ def _options(study: StudyFile, flags: dict[str, Any]) -> dict[str, Any]:
 def _outside_options(study: StudyFile, flags: dict[str, Any]) -> dict[str, Any]:
     if study.compares:
         raise InvalidValue("An outside simulator runs one scenario at a time. Remove [scenarios].")
-    return {name: value for name, value in _options(study, flags).items() if name != "better"}
+    return _options(study, flags)
 
 
 def _results_folder(path: Path) -> Path:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-
 from mab.cli import functions
 from mab.errors import InvalidValue, unknown
 from mab.inputs.files.grid import decode
@@ -26,9 +25,7 @@ VERSION = 1
 KINDS = {str: "text in quotes", dict: "a table", int: "a whole number", list: "a list"}
 TOP = {"version": int, "title": str, "model": str, "arguments": dict, "inputs": dict}
 TOP |= {"scenarios": dict, "options": dict}
-OPTIONS = [f.name for f in dataclasses.fields(Options) if f.init and f.name != "executor"] + [
-    "better"
-]
+OPTIONS = [f.name for f in dataclasses.fields(Options) if f.init and f.name != "executor"]
 # The key that says how a file is read, and the reader's own name for it.
 READERS: dict[str, tuple[Callable[..., Any], str]] = {
     "gaps": (read_gaps, "column"),

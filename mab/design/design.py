@@ -43,11 +43,11 @@ def make_possible(points: Array, space: MomentSpace, resamples: Array) -> Array:
     for fit, columns in space.parts():
         part = points[:, columns]
         impossible = ~np.isclose(fit.nearest(part), part, rtol=1e-12, atol=0).all(axis=1)
-        part[impossible] = closest(part[impossible], resamples[:, columns])
+        part[impossible] = _closest(part[impossible], resamples[:, columns])
     return points
 
 
-def closest(points: Array, choices: Array) -> Array:
+def _closest(points: Array, choices: Array) -> Array:
     """For each point, the closest of `choices`, measuring each coordinate in its own sd."""
     scale = choices.std(axis=0)
     scale[scale <= 1e-12 * np.abs(choices).max(axis=0)] = np.inf

@@ -54,10 +54,10 @@ def _few(fit: Fit) -> Iterator[str]:
             f"{len(fit.data)} observations are very few, and the interval may be too narrow. "
             f"Collect at least {FEW}."
         )
-    if fit.family == "bernoulli" and not np.ptp(fit.data):
+    if fit.family in ("bernoulli", "poisson") and not np.ptp(fit.data):
         yield (
             f"every observation is {fit.data[0]:g}. Only the adjusted interval allows for the "
-            "chance that the other outcome occurs."
+            "chance that another value occurs."
         )
 
 
@@ -121,7 +121,7 @@ def _misfit(fit: Fit, choice: Selection | None) -> Iterator[str]:
     if choice is not None and not choice.adequate:
         message = none_fits(choice)
         yield message[0].lower() + message[1:]
-    if not isinstance(fit, Parametric):
+    if not isinstance(fit, Parametric) or not np.ptp(fit.data):
         return
     if fit.model.n_moments > 1 and abs(fit.moments[1] / fit.observed[1] - 1) > 0.05:
         yield (

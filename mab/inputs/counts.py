@@ -120,7 +120,14 @@ class RateProfile(Fit):
 
     def resample_adjusted(self, n: int, rng: Rng) -> Array:
         scatter = self.resample(n, rng) - self.moments
-        return self.nearest(self.moments + scatter * student_stretch(len(self.data), n, rng))
+        days, rates = (
+            len(self.data),
+            self.moments + scatter * student_stretch(len(self.data), n, rng),
+        )
+        # A period whose count never varied, such as one of zeros, still has a Poisson count's doubt.
+        same = np.ptp(self.data, axis=0) == 0
+        rates[:, same] = rng.gamma(self.data[:, same].sum(axis=0) + 0.5, 1 / days, (n, same.sum()))
+        return self.nearest(rates)
 
     def nearest(self, moments: Array) -> Array:
         return np.maximum(moments, 0)

@@ -4,7 +4,7 @@ import copy
 import inspect
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from mab.inputs.families import FAMILIES
 from mab.inputs.family import Family
 from mab.inputs.fit import Fit
 from mab.inputs.observations import as_array, as_numbers, check_varies
-from mab.inputs.parametric import Parametric
+from mab.inputs.parametric import Parametric, PoissonRate
 from mab.inputs.selection import Selection, candidates, rank
 
 FAMILY_NAMES = (*FAMILIES, "categorical", "rate_profile", "empirical", "auto")
@@ -114,7 +114,12 @@ def _fit(data: Array, family: str | Family) -> Fit:
     values.flags.writeable = False
     if isinstance(family, Family):
         return _fit_own(values, family)
-    special = {"bernoulli": YesOrNo, "rate_profile": RateProfile, "empirical": Empirical}
+    special: dict[str, Callable[[Array], Fit]] = {
+        "bernoulli": YesOrNo,
+        "poisson": PoissonRate,
+        "rate_profile": RateProfile,
+        "empirical": Empirical,
+    }
     return special[family](values) if family in special else Parametric(values, FAMILIES[family])
 
 

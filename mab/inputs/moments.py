@@ -31,20 +31,27 @@ def sample_moments(samples: Array, count: int) -> Array:
 
 
 def repeated_moments(
-    draw: Callable[[int, int], Array], size: int, n_resamples: int, count: int
+    draw: Callable[[int, int], Array],
+    size: int,
+    n_resamples: int,
+    count: int,
+    truth: Array | None = None,
 ) -> Array:
-    """The moments of `n_resamples` samples of `size` values, from ``draw(rows, columns)``."""
+    """The moments of `n_resamples` samples of `size` values, from ``draw(rows, columns)``.
+
+    `truth` holds the moments of the distribution that is drawn from, if they are known.
+    """
     drawn = min(size, LARGEST_RESAMPLE)
     moments = np.vstack(
         [sample_moments(draw(rows, drawn), count) for rows in batch_sizes(n_resamples, drawn)]
     )
-    if drawn < size:
-        # Means and variances are averages, so their scatter falls exactly as 1 / sqrt(size).
-        moments[:, 1:2] **= 2
-        centre = moments.mean(axis=0)
-        moments = centre + (moments - centre) * math.sqrt(drawn / size)
-        moments[:, 1:2] **= 0.5
-    return moments
+    if drawn == size:
+        return moments
+    # Means and variances are averages, so their scatter falls exactly as 1 / sqrt(size).
+    powers = np.array([1, 2, 1, 1])[:count]
+    averages = moments**powers
+    centre = averages.mean(axis=0) if truth is None else truth**powers
+    return (centre + (averages - centre) * math.sqrt(drawn / size)) ** (1 / powers)
 
 
 def resample_moments(values: Array, n_resamples: int, count: int, rng: Rng) -> Array:
@@ -53,11 +60,8 @@ def resample_moments(values: Array, n_resamples: int, count: int, rng: Rng) -> A
     def draw(rows: int, columns: int) -> Array:
         return values.take(rng.integers(len(values), size=(rows, columns), dtype=np.int32))
 
-    moments = repeated_moments(draw, len(values), n_resamples, count)
-    if len(values) > LARGEST_RESAMPLE:
-        # The Monte Carlo error of the centre was not scaled down with the scatter.
-        moments += sample_moments(values[None], count) - moments.mean(axis=0)
-    return moments
+    truth = sample_moments(values[None], count)[0]
+    return repeated_moments(draw, len(values), n_resamples, count, truth)
 
 
 def student_stretch(size: int, n_resamples: int, rng: Rng) -> Array:

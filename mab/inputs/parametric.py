@@ -1,5 +1,7 @@
 """A parametric family, fitted to observations by their moments."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -22,7 +24,7 @@ class Parametric(Fit):
 
     def __init__(self, data: Array, model: Family) -> None:
         check_support(data, model)
-        check_varies(data)
+        self._check_spread(data)
         self.data, self.model, self.family = data, model, model.name
         self.labels = NAMES[: model.n_moments]
         self.logged = (model.support[0] >= 0, True, False)[: model.n_moments]
@@ -30,6 +32,8 @@ class Parametric(Fit):
         self._shields_zero = isinstance(model, Uniform | Triangular) and data.min() >= 0
         self.observed = sample_moments(data[None], model.n_moments)[0]
         self.moments = self.nearest(self.observed[None])[0]
+
+    _check_spread = staticmethod(check_varies)
 
     def _least_moments(self) -> Array:
         """What stands in for a mean or sd of 0, which a resample of ties can have."""
@@ -42,7 +46,7 @@ class Parametric(Fit):
 
     def nearest_member(self, moments: Array) -> Array:
         """`nearest`, except that it lets a distribution reach below 0."""
-        moments = np.maximum(moments, self._floor)
+        moments = np.maximum(moments, self._floor / 100)
         moments[:, 0] = np.clip(moments[:, 0], *self.model.support)
         return nearest_of(self.model, moments)
 
@@ -68,7 +72,8 @@ class Parametric(Fit):
         ]
 
     def resample(self, n: int, rng: Rng) -> Array:
-        return self.nearest(resample_moments(self.data, n, self.model.n_moments, rng))
+        moments = resample_moments(self.data, n, self.model.n_moments, rng)
+        return self.nearest(np.maximum(moments, self._floor))
 
     def resample_adjusted(self, n: int, rng: Rng) -> Array:
         """Ask where the truth could be, given how estimates scatter around it.
@@ -77,19 +82,12 @@ class Parametric(Fit):
         For exponential and normal data this gives the exact chi-square and Student limits.
         """
         scattered, truth = self._scatter(n, rng)
-        if isinstance(self.model, Poisson):
-            # A small count may resample to 0, which has no logarithm: use Jeffreys' posterior,
-            # with the counts made as coarse as their scatter shows them to be.
-            unit = max(scattered.var(), 1e-300) / truth[0]
-            return self.nearest(rng.gamma(self.observed[0] / unit + 0.5, unit, (n, 1)))
         shift = self._logs(truth[None]) - self._logs(scattered)
         if self.model.n_moments > 1:
             # Heavy tails leave an sd with fewer degrees of freedom (Satterthwaite), and Student's
             # quantile grows to match. Normal data need no such allowance.
             excess = shift[:, 1].var() - special.polygamma(1, (len(self.data) - 1) / 2) / 4
-            shift = shift.mean(axis=0) + (shift - shift.mean(axis=0)) * np.clip(
-                1 + 2 * excess, 1, 1.25
-            )
+            shift += (shift - shift.mean(axis=0)) * np.clip(2 * excess, 0, 0.25)
             spread = shift[:, 1] - self.logged[0] * shift[:, 0]
             shift[:, 0] *= np.exp(np.minimum(spread, FURTHEST))
             shift[:, 1] = spread + self.logged[0] * shift[:, 0]
@@ -102,26 +100,56 @@ class Parametric(Fit):
         A few observations say little about the tails, on which the scatter of moments depends,
         so the family is the better source. Where the data contradict its tails, they are.
         """
-        count, params = self.model.n_moments, self.law().params
+        count, size = self.model.n_moments, len(self.data)
+        if self._trusts_family(rng):
+            return repeated_moments(self._sampler(rng), size, n, count, self.moments), self.moments
+        return resample_moments(self.data, n, count, rng), self.observed
+
+    def _trusts_family(self, rng: Rng) -> bool:
+        """Whether the data's kurtosis, or their sd if the family leaves that out, is usual for it."""
+
+        def tail(moments: Array) -> Array:
+            if self.model.n_moments > 1:
+                return moments[:, 3]
+            means = np.maximum(moments[:, 0], self.observed[0] / 100).tolist()
+            return moments[:, 1] / [self.model.sd(mean) for mean in means]
+
+        usual = tail(repeated_moments(self._sampler(rng), len(self.data), 1000, 4))
+        low, high = np.quantile(usual, [TAIL_LEVEL, 1 - TAIL_LEVEL])
+        return bool(low <= tail(sample_moments(self.data[None], 4))[0] <= high)
+
+    def _sampler(self, rng: Rng) -> Callable[[int, int], Array]:
+        params = self.law().params
 
         def draw(rows: int, columns: int) -> Array:
             values = self.model.sample(rng, rows * columns, **params)
             return np.asarray(values, dtype=float).reshape(rows, columns)
 
-        def tail(moments: Array) -> Array:
-            if count > 1:
-                return moments[:, 3]
-            means = np.maximum(moments[:, 0], self._floor[0]).tolist()
-            return moments[:, 1] / [self.model.sd(mean) for mean in means]
-
-        size = len(self.data)
-        usual = np.quantile(
-            tail(repeated_moments(draw, size, 1000, 4)), [TAIL_LEVEL, 1 - TAIL_LEVEL]
-        )
-        if usual[0] <= tail(sample_moments(self.data[None], 4))[0] <= usual[1]:
-            return repeated_moments(draw, size, n, count), self.moments
-        return resample_moments(self.data, n, count, rng), self.observed
+        return draw
 
     def _logs(self, moments: Array) -> Array:
         moments = np.maximum(moments, self._floor)
         return np.log(moments, out=moments, where=np.array(self.logged))
+
+
+class PoissonRate(Parametric):
+    """Counts may be so rare that a resample, or the data, are all 0. That has no logarithm."""
+
+    def __init__(self, data: Array) -> None:
+        super().__init__(data, Poisson())
+        self.logged = (False,)
+
+    @staticmethod
+    def _check_spread(values: Array) -> None:
+        if values.any():
+            check_varies(values)
+
+    def _least_moments(self) -> Array:
+        return np.zeros(1)
+
+    def resample_adjusted(self, n: int, rng: Rng) -> Array:
+        """Jeffreys' posterior, in units as coarse as the scatter of the counts shows them to be."""
+        unit = 1 / len(self.data)
+        if self.data.any() and not self._trusts_family(rng):
+            unit *= self.data.var(ddof=1) / self.data.mean()
+        return rng.gamma(self.data.mean() / unit + 0.5, unit, (n, 1))

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from mab.arrays import Array, Rng
 from mab.intervals.percentile import Interval, percentile_interval
@@ -58,10 +58,7 @@ class Simulated(Response):
         return self._spread(draws), min(1.0, share)
 
     def at_fit(self, level: float) -> tuple[float, Interval]:
-        values = self._centre if len(self._centre) > 1 else self._y
-        t = special.stdtrit(len(values) - 1, (1 + level) / 2)
-        mean, half = values.mean(), t * values.std(ddof=1) / math.sqrt(len(values))
-        return self._finish_at_fit(mean - half, mean, mean + half)
+        return self._average(self._centre if len(self._centre) > 1 else self._y, level)
 
     def endpoint_errors(self, level: float) -> Array:
         """Here a limit's error is that of a sample quantile: half the gap of +-1 sd in rank."""

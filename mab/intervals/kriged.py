@@ -85,11 +85,9 @@ class Kriged(Response):
                 errors[end] = (around[1] - around[0]) / 2
         return errors
 
-    def coverage_with_less_noise(self, factor: float, level: float) -> float:
-        """Steps 6 and 7: the share of resamples still inside, were the noise `factor` as large."""
-        low, high = percentile_interval(self.means, level)
-        means = self._finish(self.metamodel.with_noise(factor).latent(self._resamples))
-        return float(np.mean((low <= means) & (means <= high)))
+    def means_with_less_noise(self, factor: float) -> Array:
+        """`means`, were the noise variances `factor` times as large and all else the same."""
+        return self._finish(self.metamodel.with_noise(factor).latent(self._resamples))
 
     def contributions(self, rng: Rng) -> Array:
         # A variance would be decided by a few resamples far out, where the metamodel only guesses.

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from mab.arrays import Array, Rng
 from mab.intervals.percentile import Interval, percentile_interval
@@ -63,6 +64,12 @@ class Response(ABC):
             low, high = percentile_interval(finite, level / 2)
         return errors / max(high - low, errors.sum())
 
+    def _average(self, values: Array, level: float) -> tuple[float, Interval]:
+        """The mean of replications, and Student's interval."""
+        t = special.stdtrit(len(values) - 1, (1 + level) / 2)
+        mean, half = values.mean(), t * values.std(ddof=1) / math.sqrt(len(values))
+        return self._finish_at_fit(mean - half, mean, mean + half)
+
     def _finish_at_fit(self, low: float, mean: float, high: float) -> tuple[float, Interval]:
         figures = self.series.finish(np.array([mean, low, high]), self.series.infinite_at_fit)
         return float(figures[0]), Interval(*figures[1:].tolist())
@@ -86,6 +93,8 @@ class Flat(Response):
         return self.means, 0.0
 
     def at_fit(self, level: float) -> tuple[float, Interval]:
+        if self.series.status == "ok":
+            return self._average(self.series.values, level)
         with np.errstate(invalid="ignore"):
             return self._finish_at_fit(self._value, self._value, self._value)
 

@@ -65,8 +65,8 @@ def fit_refined(
     starts = {each.metamodel.link: each for each in earlier}
     behind = {link: start.deviance - earlier[0].deviance for link, start in starts.items()}
     usable = [link for link in links if _can_use(link, sample)]
-    # Means that lie on a bound say too little for likelihoods to compare, and call for that bound.
-    usable = [link for link in usable if _sparse(link, sample)][-1:] or usable
+    # A rare event says too little for likelihoods to compare, and calls for its bound.
+    usable = [link for link in usable if _rare(link, sample)][-1:] or usable
     usable.sort(key=lambda link: behind.get(link, 0))
     # All scales share the first one's noise, so that their likelihoods can be compared.
     first = _fit(sample, usable[0], starts.get(usable[0]), None)
@@ -157,6 +157,13 @@ def _inside(link: Link, sample: Sample) -> Array:
 def _sparse(link: Link, sample: Sample) -> bool:
     """Whether sample means on a bound are common, as with a rare event."""
     return bool(_inside(link, sample).mean() < 0.95)
+
+
+def _rare(link: Link, sample: Sample) -> bool:
+    """Whether it is sparse, and even the means off the bound rest on an event or two."""
+    inside = _inside(link, sample)
+    relative = sample.variance[inside] / link.slope(link(sample.mean[inside])) ** 2
+    return _sparse(link, sample) and bool(np.median(relative) > 0.3)
 
 
 def _first_guess(sample: Sample, link: Link, start: Candidate | None) -> Array:

@@ -89,14 +89,15 @@ def _verdict(study: Comparison, name: str) -> Iterator[str]:
     if way == "high":
         gaps = {other: study.difference(best, other, name) for other in gaps}
     close = [other for other, gap in gaps.items() if not gap.confidence_interval.low > 0]
-    lead = (
-        f"For {name}, where {way} is good, {best} is best in {percent(shares[best])} of resamples"
-    )
     confidence = level(study.settings["confidence_level"])
     if close:
-        yield f"{lead}, but the data cannot tell it from {_joined(close)} with {confidence} confidence."
+        yield (
+            f"No scenario clearly has the {way}est {name}. The likeliest is {best} "
+            f"({percent(shares[best])}), but at {confidence} confidence the data cannot tell it "
+            f"from {_joined(close)}."
+        )
     else:
-        yield f"{lead}, and is clearly better ({confidence} confidence)."
+        yield f"The {way}est {name} is clearly with {best} ({confidence} confidence)."
     for other, gap in list(gaps.items())[:MOST_NAMED]:
         text = figures(gap)
         yield f"Its lead over {other} is estimated at {text.estimate}, and could be from {text.interval}."

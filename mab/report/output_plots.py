@@ -53,7 +53,8 @@ def distribution(result: Result | Output, output: str | None = None, *, ax: Any 
     if math.isfinite(found.estimate):
         entries.append((ax.axvline(found.estimate, 0.19, color=INK, ls=":", lw=1), "Estimate"))
     beyond = f"\n({rounding.percent(found.chance_unstable)} of resamples are unstable)"
-    ax.set(xlabel=f"Mean of {label(found.name)}" + beyond * bool(found.chance_unstable), yticks=[])
+    kind = "Difference in" if found.is_difference else "Mean of"
+    ax.set(xlabel=f"{kind} {label(found.name)}" + beyond * bool(found.chance_unstable), yticks=[])
     ax.set_ylim(-0.25 * top, 1.05 * top)
     ax.spines["left"].set_visible(False)
     ax.locator_params(axis="x", nbins=6)

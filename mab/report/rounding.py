@@ -34,6 +34,8 @@ def significant(value: float, digits: int = 2) -> str:
 
 def percent(share: float) -> str:
     """A share, never rounded to none or to all unless it is that."""
+    if math.isnan(share):
+        return "undefined"
     return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 

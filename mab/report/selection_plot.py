@@ -1,16 +1,14 @@
 """The leading families of a selection, side by side."""
 
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import Any
 
 from mab.arrays import Array
-from mab.errors import MabError
 from mab.inputs.families import FAMILIES
 from mab.inputs.parametric import Parametric
 from mab.inputs.selection import Selection
 from mab.report.input_plots import draw_histogram, draw_quantiles
-from mab.report.style import axes
+from mab.report.style import axes, save
 from mab.study.describe import describe_input
 
 MOST_FAMILIES = 4
@@ -19,14 +17,15 @@ MOST_FAMILIES = 4
 def draw_ranking(data: Array, selection: Selection, path: Path) -> None:
     """Write an image with a histogram and a Q-Q plot for each of the first families."""
     tests = selection.ranking[:MOST_FAMILIES]
-    figure = Figure(figsize=(3.2 * len(tests), 5.6), layout="constrained")
-    for test, (upper, lower) in zip(
-        tests, figure.subplots(2, len(tests), squeeze=False).T, strict=True
-    ):
-        given = describe_input(Parametric(data, FAMILIES[test.family]), chosen=False)
-        draw_histogram(given, "Value", axes(upper))
-        draw_quantiles(given, axes(lower)).set_title(f"{test.family}, p = {test.pvalue:.2g}")
-    try:
-        figure.savefig(path, dpi=110)
-    except (OSError, ValueError) as error:
-        raise MabError(f"Cannot write {path}: {error}. Name a .png, .svg or .pdf file.") from error
+
+    def draw(figure: Any) -> None:
+        for test, panels in zip(
+            tests, figure.subplots(2, len(tests), squeeze=False).T, strict=True
+        ):
+            given = describe_input(Parametric(data, FAMILIES[test.family]), chosen=False)
+            draw_histogram(given, "Value", axes(panels[0]))
+            draw_quantiles(given, axes(panels[1])).set_title(
+                f"{test.family}, p = {test.pvalue:.2g}"
+            )
+
+    save(path, (3.2 * len(tests), 5.6), draw)

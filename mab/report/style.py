@@ -1,7 +1,10 @@
 """What all plots share."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+from mab.errors import MabError
 from mab.text import printable
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -39,3 +42,15 @@ def notice(ax: Any, message: str) -> Any:
     ax.text(0.5, 0.5, message, ha="center", va="center", transform=ax.transAxes)
     ax.set_axis_off()
     return ax
+
+
+def save(path: Path, size: tuple[float, float], draw: Callable[[Any], object]) -> None:
+    """Draw on a new figure, and write it as an image."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained")
+    draw(figure)
+    try:
+        figure.savefig(path, dpi=110)
+    except (OSError, ValueError) as error:
+        raise MabError(f"Cannot write {path}: {error}. Name a .png, .svg or .pdf file.") from error

@@ -74,7 +74,7 @@ def cells(study: Study) -> list[list[str]]:
             "Estimate",
             honest,
             "Usual interval",
-            *["Best in"] * compared,
+            *["Chance best"] * compared,
         ]
     ]
     for row in (row for name in output_names(study) for row in rows(study, name)):

@@ -20,12 +20,11 @@ from mab.study.method import DESIGN, N_RESAMPLES, Method, Stop
 
 # Each batch is this large beside all before it, whatever the budget and the number of workers.
 GROWTH = 0.75
-# Design points keep this share of their distance from the centre clear of unstable inputs.
-MARGIN = 0.07
 # A batch has at most this many new points (or one a dimension), which keeps kriging cheap.
 BATCH_POINTS = 24
-# The shares of a batch for the whole ellipsoid and for the fitted inputs. The limits get the rest.
-EXPLORE, CENTRE = 0.12, 0.03
+# The shares of a batch for the whole ellipsoid and for the fitted inputs. The limits get the rest,
+# and nearly everything while there are fewer than FEWEST replications.
+EXPLORE, CENTRE = 0.14, 0.07
 # The interval has settled when the standard errors of its limits add up to this share of its width.
 SETTLED = 0.05
 # Without a budget: the fewest replications, those before calling an output constant, and the cap.
@@ -39,7 +38,7 @@ class Adaptive(Method):
         dimension, options = self.space.dimension, self.options
         self._replications = options.replications or 2
         affordable = math.inf if self.budget is None else self.budget // self._replications
-        usual = int(max(dimension + 3, min(2 * dimension + 4, 0.7 * affordable)))
+        usual = int(max(dimension + 3, min(2 * dimension + 2, 0.7 * affordable)))
         self._n_points = options.n_points or usual
         self.require(self._n_points, self._replications)
         self._candidates: dict[object, list[Candidate]] = {}
@@ -55,18 +54,7 @@ class Adaptive(Method):
         self._box = np.quantile(self.resamples, [0.001, 0.999], axis=0, method="nearest")
         self.ellipsoid, self.logged = self._coordinates.on_logs(self._region), self.space.logged
         points = np.vstack([self.space.fitted, self._spread(self._n_points - 1, rng, tries=30)])
-        return Design.even(self.runnable(points), self._replications)
-
-    def runnable(self, points: Array) -> Array:
-        """Also step back from the brink of instability, where a mean is huge and slow to simulate."""
-        points = super().runnable(points)
-        if not self.stable.all() and len(self.usable):
-            centre = self.usable.mean(axis=0)
-            further = self.space.nearest(points + MARGIN * (points - centre))
-            brink = (self.stability(points) & ~self.stability(further)).any(axis=0)
-            points[brink] -= MARGIN * (points[brink] - centre)
-            points = super().runnable(points)
-        return points
+        return Design.even(self.runnable(points, rng), self._replications)
 
     def _spread(self, n: int, rng: Rng, tries: int = 3) -> Array:
         """Points that fill the ellipsoid, but not where it overhangs a lopsided cloud."""
@@ -98,8 +86,11 @@ class Adaptive(Method):
         return self._extend(design, responses, errors, most - design.total)
 
     def _fewest(self, responses: Sequence[Response]) -> int:
-        """An output that has not varied yet may be a rare event."""
-        quiet = any(response.series.status == "constant" for response in responses)
+        """An output that has only been 0 or 1 may count a rare event, as may a lone constant."""
+        constant = [
+            each.series.values[:1] for each in responses if each.series.status == "constant"
+        ]
+        quiet = len(constant) == len(responses) or any(np.isin(x, (0, 1)).any() for x in constant)
         return CONSTANT_AFTER if quiet else max(FEWEST, self._n_points * self._replications + 1)
 
     def _extend(
@@ -119,10 +110,11 @@ class Adaptive(Method):
         sources = [self._spread(math.ceil(EXPLORE * n_points) + 1, rng), design.points[:1], *bands]
         if not bands:
             sources[0] = self._spread(n_points, rng)
-        rest = (1 - EXPLORE - CENTRE) * np.array(needs) / sum(needs) if needs else []
-        points = pick(sources, np.array([EXPLORE, CENTRE, *rest]), n_points, rng)
+        others = np.array([EXPLORE, CENTRE]) / (1 if design.total >= FEWEST else 4)
+        limits = (1 - others.sum()) * np.array(needs) / (sum(needs) or 1)
+        points = pick(sources, np.concatenate([others, limits]), n_points, rng)
         counts = np.diff(np.minimum(each * np.arange(n_points + 1), left))
-        return design.with_points(self.runnable(points[counts > 0]), counts[counts > 0])
+        return design.with_points(self.runnable(points[counts > 0], rng), counts[counts > 0])
 
 
 def _links(series: Series) -> list[Link]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from mab.errors import InvalidValue, check_choice, unknown, warn
+from mab.errors import InvalidValue, unknown, warn
 from mab.inputs.checks import data_warnings
 from mab.inputs.input import Input, unpack
 from mab.inputs.space import MomentSpace
@@ -102,7 +102,7 @@ def analyze(
         For anything that the caller can mend. A failed replication is a `ReplicationError`.
     """
     options = {name: value for name, value in locals().items() if name not in ("model", "inputs")}
-    return _simulate({"": model}, inputs, options, better=None)
+    return _simulate({"": model}, inputs, options)
 
 
 def compare(
@@ -134,9 +134,7 @@ def compare(
         raise InvalidValue(
             "compare needs at least two scenarios, as in {'two nurses': model_a, 'three': model_b}."
         )
-    for way in better.values() if isinstance(better, Mapping) else [better]:
-        check_choice("value of better", way, ("low", "high"))
-    return _simulate(scenarios, inputs, options, better)
+    return _simulate(scenarios, inputs, options | {"better": better})
 
 
 def export_design(
@@ -198,7 +196,7 @@ def import_results(
         raise InvalidValue("Give a seed, such as rng=1, so that every round has the same design.")
     paths = [results] if isinstance(results, str | os.PathLike) else list(results)
     skip = settled.on_failure == "skip"
-    return study.run([""], External(study.space, settled.seed, settled.outputs, paths, skip), None)
+    return study.run([""], External(study.space, settled.seed, settled.outputs, paths, skip))
 
 
 class _Study:
@@ -218,7 +216,7 @@ class _Study:
         for message in self._warnings:
             warn(message)
 
-    def run(self, scenarios: Sequence[str], experiment: Experiment, better: Any) -> Any:
+    def run(self, scenarios: Sequence[str], experiment: Experiment) -> Any:
         outcome = run_study(self.space, self.options, scenarios, experiment)
         with one_thread():
             return conclude(
@@ -227,7 +225,6 @@ class _Study:
                 scenarios,
                 chosen=self._chosen,
                 warnings=self._warnings,
-                better=better,
             )
 
     def identity(self, scenarios: Sequence[str]) -> dict[str, Any]:
@@ -246,7 +243,6 @@ def _simulate(
     scenarios: Mapping[str, Model],
     inputs: Mapping[str, Input],
     given: Mapping[str, Any],
-    better: Any,
 ) -> Any:
     """Run a study of Python models, and release its workers and its store however it ends."""
     models = list(scenarios.values())
@@ -280,7 +276,7 @@ def _simulate(
             progress=progress,
             skip=options.on_failure == "skip",
         )
-        return study.run(list(scenarios), runner, better)
+        return study.run(list(scenarios), runner)
 
 
 def _workers(

@@ -9,6 +9,7 @@ from mab.design.ellipsoid import fit_ellipsoid
 from mab.design.filling import fill
 from mab.errors import InvalidValue
 from mab.intervals.kriged import Kriged
+from mab.intervals.percentile import percentile_interval
 from mab.intervals.response import Response
 from mab.intervals.series import Series
 from mab.kriging.metamodel import fit_plain
@@ -18,7 +19,7 @@ from mab.study.options import MOST_POINTS
 STEP = 10
 MOST_PER_POINT = 100
 # The check is always made on the 95% interval, so that a study's replications serve any level.
-CHECK_LEVEL, TOLERANCE = 0.95, 0.005
+CHECK_LEVEL, TOLERANCE, STILL = 0.95, 0.005, 0.001
 
 
 class Classic(Method):
@@ -39,20 +40,20 @@ class Classic(Method):
     def first_design(self) -> Design:
         rng, adjusted = self.options.stream(DESIGN), self.options.adjusted
         self.ellipsoid = fit_ellipsoid(lambda n: self.space.resample(n, rng, adjusted=adjusted))
-        points = self.runnable(fill(self.ellipsoid, self._n_points, rng))
+        points = self.runnable(fill(self.ellipsoid, self._n_points, rng), rng)
         return Design.even(points, self._replications)
 
     def fit(self, name: object, series: Series, design: Design) -> Response:
         points, means, variances, counts = series.by_point
-        if (counts > 1).any():  # failures may have left a point with a single replication
-            variances = np.where(counts > 1, variances, variances[counts > 1].mean())
+        # Replications that agree by chance, or a lone one, must not make a point look exact.
+        variances = np.where(variances > 0, variances, variances.mean())
         metamodel = fit_plain(design.points[points], means, variances / counts)
         fitted = self.space.fitted[None]
         return Kriged(series, metamodel, self.resamples, fitted, self.owners, len(self.space.fits))
 
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
         each = int(design.counts[0])
-        if all(self._passes(response, each) for response in responses):
+        if all(_passes(response, each) for response in responses):
             return Stop("the replication check passed: more would not move the interval", True)
         most = MOST_PER_POINT if self.budget is None else self.budget // self._n_points
         if each < most:
@@ -60,12 +61,15 @@ class Classic(Method):
         limit = "budget" if self.budget else f"cap of {MOST_PER_POINT} replications a point"
         return Stop(f"the {limit} was reached before the replication check passed", False)
 
-    def _passes(self, response: Response, each: int) -> bool:
-        if not isinstance(response, Kriged):
-            return True
-        # Ties at a bound or at infinity put more than 95% inside, whatever the noise.
-        now, then = (
-            response.coverage_with_less_noise(factor, CHECK_LEVEL)
-            for factor in (1, each / (each + STEP))
-        )
-        return abs(then - now) <= TOLERANCE + 1e-12
+
+def _passes(response: Response, each: int) -> bool:
+    """Steps 6 and 7: would as many resamples stay inside the interval after more replications?"""
+    if not isinstance(response, Kriged):
+        return True
+    now, then = response.means, response.means_with_less_noise(each / (each + STEP))
+    (low, high), moved = (percentile_interval(means, CHECK_LEVEL) for means in (now, then))
+    # Resamples of counts tie at a limit, and the least shift would move them all outside.
+    if abs(moved.low - low) + abs(moved.high - high) <= STILL * (high - low):
+        return True
+    inside = [np.mean((low <= means) & (means <= high)) for means in (now, then)]
+    return abs(inside[1] - inside[0]) <= TOLERANCE + 1e-12

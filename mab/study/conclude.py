@@ -47,9 +47,8 @@ def conclude(
     *,
     chosen: Mapping[str, Any],
     warnings: Sequence[str],
-    better: str | Mapping[str, str] | None,
 ) -> Result | Comparison:
-    """Read every target's figures. With `better`, the scenarios are compared."""
+    """Read every target's figures. Several scenarios are compared."""
     method, options = outcome.method, outcome.method.options
     draws = {target: _draws(response, options) for target, response in outcome.responses.items()}
     names = list(dict.fromkeys(target.output for target in draws))
@@ -58,7 +57,7 @@ def conclude(
     levels = {name: _joint_level(rows, method.level) for name, rows in differences.items()}
     outputs = {
         target: _output(
-            target.output,
+            target,
             response,
             *draws[target],
             method.level if target.against is None else levels[target.output],
@@ -83,8 +82,9 @@ def conclude(
     def of(*which: int) -> dict[str, Output]:
         return {name: outputs[Target(name, *which)] for name in names}
 
-    if better is None:
+    if len(scenarios) == 1:
         return Result(**shared, outputs=of(0))
+    better = options.better
     good = {name: better if isinstance(better, str) else better.get(name, "low") for name in names}
     return Comparison(
         **shared,
@@ -110,7 +110,7 @@ def _joint_level(rows: list[Array], level: float) -> float:
 
 
 def _output(
-    name: str, response: Response, draws: Array, share: float, level: float, method: Method
+    target: Target, response: Response, draws: Array, share: float, level: float, method: Method
 ) -> Output:
     series, fits = response.series, method.space.fits
     defined = series.status != "undefined"
@@ -118,7 +118,8 @@ def _output(
     parts = response.contributions(method.options.stream(READING, 1))
     check = response.check()
     return Output(
-        name=name,
+        name=target.output,
+        is_difference=target.against is not None,
         status=series.status,
         estimate=estimate,
         confidence_interval=percentile_interval(draws, level)
@@ -143,6 +144,8 @@ def _best_shares(
     differences: list[Array], scenarios: Sequence[str], better: str
 ) -> dict[str, float]:
     """In each resample the best scenario wins the most pairs. Ties share the credit."""
+    if any(np.isnan(row).all() for row in differences):
+        return dict.fromkeys(scenarios, math.nan)
     size = min(map(len, differences))
     wins = np.zeros((len(scenarios), size))
     pairs = itertools.combinations(range(len(scenarios)), 2)

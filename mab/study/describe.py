@@ -44,6 +44,8 @@ def _edges(data: np.ndarray) -> np.ndarray:
     """Equal bins. For rounded data each holds the same number of possible values."""
     bins = int(np.clip(np.sqrt(len(data)) * 1.5, 5, 30))
     step = resolution(data)
+    if not np.ptp(data):
+        step = 1  # counts that are all 0
     if not step:
         return np.linspace(data.min(), data.max(), bins + 1)
     cells = round(np.ptp(data) / step) + 1

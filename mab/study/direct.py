@@ -11,7 +11,7 @@ from mab.intervals.response import Response
 from mab.intervals.series import Series
 from mab.study.method import N_RESAMPLES, Method, Stop
 
-FEWEST_RESAMPLES, USUAL_RESAMPLES = 20, 500
+FEWEST_RESAMPLES, USUAL_RESAMPLES, FEWEST_IN_TAIL = 20, 500, 2
 # The share of the replications that goes to the fitted inputs, for the estimate.
 CENTRE = 0.05
 # Without a budget, replications double until noise is this share of the variance, up to a cap.
@@ -26,7 +26,10 @@ class Direct(Method):
         asked = options.n_resamples or options.n_points
         least = options.replications or (2 if options.adjusted or self.budget is None else 1)
         if self.budget is None:
-            n_resamples, self._each = asked or USUAL_RESAMPLES, least
+            n_resamples, self._each = (
+                asked or max(USUAL_RESAMPLES, round(10 / (1 - self.level))),
+                least,
+            )
             self._centre = max(2, round(CENTRE * n_resamples * least))
         else:
             self.require((asked or FEWEST_RESAMPLES) + -(-2 // least), least)
@@ -51,6 +54,10 @@ class Direct(Method):
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
         shares = [each.noise_share for each in responses if isinstance(each, Simulated)]
         quiet = all(share <= SETTLED for share in shares)
+        if not all(_has_enough_resamples(each, self.level) for each in responses):
+            return Stop(
+                "every resample was simulated, but they are too few for these limits", False
+            )
         if self.budget is not None or self.options.replications is not None:
             return Stop("every resample was simulated", quiet)
         if quiet:
@@ -60,3 +67,9 @@ class Direct(Method):
                 f"the cap of {MOST_PER_RESAMPLE} replications a resample was reached", False
             )
         return design.with_replications(design.counts)
+
+
+def _has_enough_resamples(response: Response, level: float) -> bool:
+    if not isinstance(response, Simulated):
+        return True
+    return np.count_nonzero(response.series.infinite == 0) * (1 - level) / 2 >= FEWEST_IN_TAIL

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mab.arrays import Array
-from mab.design.design import Design, closest, make_possible
+from mab.arrays import Array, Rng
+from mab.design.design import Design, make_possible
 from mab.design.ellipsoid import Ellipsoid
 from mab.errors import InvalidValue
 from mab.inputs.space import MomentSpace
@@ -17,6 +17,8 @@ from mab.study.options import MOST_REPLICATIONS, Options
 from mab.study.stability import Stability
 
 N_RESAMPLES = 5_000
+# Design points keep this share of their distance from the centre clear of unstable inputs.
+MARGIN = 0.1
 # The purposes of a study's random streams.
 RESAMPLES, DESIGN, READING = range(3)
 
@@ -84,13 +86,20 @@ class Method(ABC):
                 f"with {replications} replications each{each}. Raise the budget to at least {needed:,}."
             )
 
-    def runnable(self, points: Array) -> Array:
-        """The points, with those that are impossible or unstable moved to close resamples."""
+    def runnable(self, points: Array, rng: Rng) -> Array:
+        """The points, with none that is impossible, unstable or on the brink of instability.
+
+        On the brink a mean is huge and slow to simulate, and would swamp the metamodel.
+        """
         points = make_possible(points, self.space, self.resamples)
+        if self.options.unstable is None or not len(self.usable):
+            return points
         unstable = ~self.stability(points).any(axis=0)
-        if len(self.usable):
-            points[unstable] = closest(points[unstable], self.usable)
-        return points
+        points[unstable] = rng.choice(self.usable, unstable.sum())
+        outward = MARGIN * (points - self.usable.mean(axis=0))
+        further, closer = (self.space.nearest(points + sign * outward) for sign in (1, -1))
+        brink = (self.stability(points) & ~self.stability(further)).any(axis=0)
+        return np.where((brink & self.stability(closer).any(axis=0))[:, None], closer, points)
 
     @property
     def owners(self) -> Array:

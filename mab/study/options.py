@@ -44,6 +44,7 @@ class Options:
     timeout: float | None = None
     progress: bool | None = None
     mute: bool = True
+    better: str | Mapping[str, str] = "low"
     seed: int = field(init=False, default=0)
 
     def settle(self, fits: Mapping[str, Fit]) -> "Options":
@@ -64,7 +65,7 @@ class Options:
         """The stated range of one output."""
         if isinstance(self.bounds, Mapping):
             return self.bounds.get(output, UNBOUNDED)
-        return self.bounds or UNBOUNDED
+        return self.bounds if self.bounds and output in (self.outputs or [output]) else UNBOUNDED
 
     def stream(self, *purpose: int) -> np.random.Generator:
         """A generator for one step of the study, independent of what the others have drawn."""
@@ -114,6 +115,8 @@ class Options:
             self.bounds = {str(name): _pair(pair) for name, pair in self.bounds.items()}
         elif self.bounds is not None:
             self.bounds = _pair(self.bounds)
+        for way in self.better.values() if isinstance(self.better, Mapping) else [self.better]:
+            check_choice("value of better", way, ("low", "high"))
         rules = self.unstable.values() if isinstance(self.unstable, Mapping) else [self.unstable]
         if self.unstable is not None and not all(map(callable, rules)):
             raise InvalidValue(
@@ -135,11 +138,11 @@ class Options:
                 )
             if self.n_jobs != 1:
                 raise InvalidValue("Give n_jobs or executor, not both.")
-        if self.timeout is not None:
-            if not isinstance(self.timeout, numbers.Real) or not 0 < self.timeout < math.inf:
-                raise InvalidValue(
-                    f"timeout must be a positive number of seconds, not {self.timeout!r}."
-                )
+        positive = isinstance(self.timeout, numbers.Real) and 0 < float(self.timeout) < math.inf
+        if self.timeout is not None and not positive:
+            raise InvalidValue(
+                f"timeout must be a positive number of seconds, not {self.timeout!r}."
+            )
         if self.store is not None and not isinstance(self.store, str | os.PathLike):
             raise InvalidValue(f"store must be the path of a file, not {self.store!r}.")
 

@@ -64,6 +64,7 @@ class Output(Record):
     Attributes
     ----------
     name : str
+    is_difference : bool
     status : {"ok", "constant", "undefined"}
         An undefined output was NaN or infinite in some replication, and its figures are NaN.
     estimate : float
@@ -95,6 +96,7 @@ class Output(Record):
     """
 
     name: str
+    is_difference: bool
     status: str
     estimate: float
     confidence_interval: Interval

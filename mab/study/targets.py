@@ -34,9 +34,11 @@ def gather(
     scenarios = range(len(stable))
     found = [experiment.values(scenario) for scenario in scenarios]
     names = dict.fromkeys(itertools.chain(options.outputs or (), *found)) or {UNNAMED: None}
-    if isinstance(options.bounds, Mapping) and any(found):
-        for name in options.bounds.keys() - names.keys():
-            raise InvalidValue("In bounds: " + unknown("output", name, names))
+    for option, given in (("bounds", options.bounds), ("better", options.better)):
+        for name in (
+            given.keys() - names.keys() if isinstance(given, Mapping) and any(found) else ()
+        ):
+            raise InvalidValue(f"In {option}: " + unknown("output", name, names))
     infinite = np.where(np.hstack([stable, stable_at_fit]), 0, math.inf)
     targets = {}
     for name in names:

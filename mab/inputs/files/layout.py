@@ -79,8 +79,8 @@ def locate(column: Column, headings: Sequence[str], width: int) -> int:
     return found[0]
 
 
-def only_column(rows: Sequence[Row], headings: Sequence[str]) -> int:
-    """The one column of values, apart from row numbers."""
+def value_columns(rows: Sequence[Row], headings: Sequence[str]) -> list[int]:
+    """The columns of values, apart from row numbers."""
     top = rows[:TOP]
     columns = {
         i: cells
@@ -105,10 +105,7 @@ def only_column(rows: Sequence[Row], headings: Sequence[str]) -> int:
     fitting = [i for i, cells in columns.items() if any(map(numeric, cells))] or list(columns)
     if not fitting:
         raise InvalidValue("it has no column of values, apart from row numbers. Check the file.")
-    if len(fitting) > 1:
-        choices = listing(names[i] or i for i in fitting)
-        raise InvalidValue(f"it has several columns that could be meant: {choices}. Give column=.")
-    return fitting[0]
+    return fitting
 
 
 def counts_up(cells: Sequence[Cell]) -> bool:

@@ -249,7 +249,7 @@ def _in_unit(spans: Array, times: Times, unit: str, number_unit: str | None) -> 
             return (spans * SECONDS["d"]).round(3) / SECONDS[unit]
         return spans * (SECONDS[number_unit] / SECONDS[unit])
     values = times.values(dayfirst=True)
-    recent_days = 30_000 < values.min() and values.max() < 60_000 and np.median(spans) < 0.1
+    recent_days = values.min() > 30_000 and values.max() < 60_000 and np.median(spans) < 0.1
     serial = (values % 1).any() and (recent_days or 0.1 < values.min() <= values.max() < 1)
     if serial or SECONDS[unit] != 1:
         hint = "may be a spreadsheet's count of days" if serial else "is a plain number"

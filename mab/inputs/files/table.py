@@ -17,7 +17,7 @@ from mab.inputs.files.layout import (
     find_heading,
     is_comment,
     locate,
-    only_column,
+    value_columns,
 )
 
 SUMMARIES = frozenset(
@@ -124,8 +124,15 @@ class Table:
     def locate(self, column: Column | None) -> int:
         """The position of a column; for None, that of the only column of values."""
         if column is None:
-            return only_column([self.rows[i] for i in self.kept[:TOP]], self.headings)
+            column, *others = self.value_columns()
+            if others:
+                choices = ", ".join(map(self.name, [column, *others]))
+                raise InvalidValue(f"several columns could be meant: {choices}. Give column=.")
         return locate(column, self.headings, self.width)
+
+    def value_columns(self) -> list[int]:
+        """The columns that hold numbers or durations, apart from row numbers."""
+        return value_columns([self.rows[i] for i in self.kept[:TOP]], self.headings)
 
     def name(self, column: int) -> str:
         """A column, for a message."""
@@ -190,7 +197,11 @@ class Table:
 
 @contextlib.contextmanager
 def opened(
-    path: str | os.PathLike[str], names: Sequence[Column | None], **options: Any
+    path: str | os.PathLike[str],
+    names: Sequence[Column | None],
+    *,
+    quiet: bool = False,
+    **options: Any,
 ) -> Iterator[Table]:
     """A table whose errors name the file, and whose warnings are given at the end."""
     if not isinstance(path, str | os.PathLike):
@@ -201,7 +212,8 @@ def opened(
     except InvalidValue as error:
         error.args = (f"{path}: {error}",)
         raise
-    table.report()
+    if not quiet:
+        table.report()
 
 
 def several(value: Any) -> list[Any]:

@@ -27,7 +27,7 @@ from mab.inputs.files.table import Table
 
 DAY = 86_400
 EPOCH = datetime.date(2000, 1, 1).toordinal()
-MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 NOT_A_TIME = "is not a date or time like the others. Correct it, or name it with missing=[...]"
 
 

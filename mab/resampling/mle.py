@@ -1,0 +1,215 @@
+"""Maximum likelihood fits, and intervals for functions of them (Cheng and Currie, 5 to 11)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from mab.arrays import Array, Rng, generator
+from mab.errors import InvalidValue, check_choice
+from mab.inputs.families import FAMILIES
+from mab.inputs.observations import check_support, check_varies, refuse
+from mab.inputs.parametric import Parametric
+from mab.resampling.core import N_RESAMPLES, Estimate, numbers, repeated, resampled
+
+LOG_DENSITIES: dict[str, Callable[..., Array]] = {
+    "exponential": lambda x, rate: stats.expon.logpdf(x, scale=1 / rate),
+    "gamma": lambda x, shape, scale: stats.gamma.logpdf(x, shape, scale=scale),
+    "lognormal": lambda x, mu, sigma: stats.lognorm.logpdf(x, sigma, scale=np.exp(mu)),
+    "weibull": lambda x, shape, scale: stats.weibull_min.logpdf(x, shape, scale=scale),
+    "normal": lambda x, mean, sd: stats.norm.logpdf(x, mean, sd),
+    "beta": lambda x, a, b: stats.beta.logpdf(x, a, b),
+    "bernoulli": lambda x, p: stats.bernoulli.logpmf(x, p),
+    "poisson": lambda x, rate: stats.poisson.logpmf(x, rate),
+}
+
+
+def _gamma(x: Array) -> tuple[Array, Array]:
+    mean = x.mean(axis=1)
+    gap = np.maximum(-np.log(x / mean[:, None]).mean(axis=1), 1e-12)
+    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    for _ in range(4):  # Newton's method on log(shape) - digamma(shape) = gap
+        step = (np.log(shape) - special.digamma(shape) - gap) / (
+            1 / shape - special.polygamma(1, shape)
+        )
+        shape = np.where(shape < 1e6, shape - step, shape)
+    return shape, mean / shape
+
+
+def _weibull(x: Array) -> tuple[Array, Array]:
+    logs = np.log(x / x.max(axis=1, keepdims=True))
+    shape = 1.28 / np.maximum(logs.std(axis=1), 1e-12)
+    for _ in range(20):  # Newton's method on the profile likelihood
+        weights = special.softmax(shape[:, None] * logs, axis=1)
+        centre = (weights * logs).sum(axis=1)
+        slope = (weights * (logs - centre[:, None]) ** 2).sum(axis=1) + shape**-2.0
+        shape = np.maximum(shape - (centre - 1 / shape - logs.mean(axis=1)) / slope, shape / 2)
+    return shape, x.max(axis=1) * np.exp(shape[:, None] * logs).mean(axis=1) ** (1 / shape)
+
+
+def _beta(x: Array) -> Array:
+    def fit(row: Array) -> tuple[float, float]:
+        means = np.array([np.log(row).mean(), np.log1p(-row).mean()])
+        total = row.mean() * (1 - row.mean()) / max(row.var(), 1e-12) - 1
+        start = np.log(total * np.array([row.mean(), 1 - row.mean()]))
+        found = optimize.root(
+            lambda t: special.psi(np.exp(t)) - special.psi(np.exp(t).sum()) - means, start
+        )
+        return tuple(np.exp(found.x))
+
+    return np.array([fit(row) for row in x]).T
+
+
+# Each takes rows of samples, and gives one array for each parameter.
+ESTIMATORS: dict[str, Callable[[Array], Any]] = {
+    "exponential": lambda x: [1 / x.mean(axis=1)],
+    "gamma": _gamma,
+    "lognormal": lambda x: [np.log(x).mean(axis=1), np.log(x).std(axis=1)],
+    "weibull": _weibull,
+    "normal": lambda x: [x.mean(axis=1), x.std(axis=1)],
+    "beta": _beta,
+    "bernoulli": lambda x: [x.mean(axis=1)],
+    "poisson": lambda x: [x.mean(axis=1)],
+}
+
+
+@dataclass(frozen=True)
+class MaximumLikelihood:
+    """A fit. `covariance` is the inverse of the observed information, in the order of `params`."""
+
+    family: str
+    params: dict[str, float]
+    covariance: Array
+    log_likelihood: float
+    data: Array = field(repr=False)
+
+    def sample(self, shape: Any, rng: Rng) -> Array:
+        """Draws from the fitted distribution."""
+        return FAMILIES[self.family].sample(rng, shape, **self.params).astype(float)
+
+    def interval(
+        self,
+        of: str | Callable[..., Any] | None = None,
+        *,
+        method: str = "parametric",
+        confidence_level: float = 0.95,
+        n_resamples: int = N_RESAMPLES,
+        rng: Any = None,
+    ) -> Estimate:
+        """An interval for the parameters, or for any function of them.
+
+        Parameters
+        ----------
+        of : str or callable, optional
+            A parameter's name, or ``of(**params)`` giving a number or an array. By default, all
+            the parameters.
+        method : {"parametric", "basic", "asymptotic"}
+            Percentiles of fits to samples from the fitted distribution, or to resamples of the
+            data; or normal theory, equation (9).
+        confidence_level, n_resamples, rng
+        """
+        check_choice("method", method, ("parametric", "basic", "asymptotic"))
+        if of is not None and not callable(of):
+            check_choice("parameter", of, self.params)
+
+        def value(theta: Array) -> Any:
+            params = dict(zip(self.params, theta, strict=True))
+            return np.asarray(
+                theta if of is None else of(**params) if callable(of) else params[of], float
+            )[()]
+
+        theta, size, random = np.array(list(self.params.values())), len(self.data), generator(rng)
+        if method == "asymptotic":
+            # Steps along a root of the covariance make the variance a plain sum of squares.
+            steps = 1e-4 * np.linalg.cholesky(self.covariance).T
+            with np.errstate(invalid="ignore"):
+                slopes = (
+                    np.array([value(theta + step) - value(theta - step) for step in steps]) / 2e-4
+                )
+            return Estimate.from_error(
+                value(theta), np.sqrt((slopes**2).sum(axis=0)), confidence_level
+            )
+
+        def fits(rows: int) -> Array:
+            shape = (rows, size)
+            samples = (
+                resampled(self.data, shape, random)
+                if method == "basic"
+                else self.sample(shape, random)
+            )
+            return _estimates(self.family, samples)
+
+        draws = np.array([value(row) for row in repeated(fits, n_resamples, size)])
+        return Estimate.from_resamples(value(theta), draws, confidence_level)
+
+
+def fit_mle(data: Any, family: str) -> MaximumLikelihood:
+    """Fit a family by maximum likelihood.
+
+    Parameters
+    ----------
+    data : sequence of float
+    family : str
+        exponential, gamma, lognormal, weibull, normal, beta, bernoulli or poisson.
+
+    Returns
+    -------
+    MaximumLikelihood
+        With `params`, `covariance`, `log_likelihood` and `interval`.
+    """
+    check_choice("family for maximum likelihood", family, ESTIMATORS)
+    values, model = numbers("data", data, least=3), FAMILIES[family]
+    check_support(values, model)
+    check_varies(values)
+    if family in ("gamma", "lognormal", "weibull", "beta"):
+        fault = f"at the edge of the {family} family, where the likelihood has no maximum"
+        refuse(
+            values, np.isin(values, model.support), fault, "Use unrounded data, or fit by moments"
+        )
+    names = Parametric(values, model).law().params
+    theta = _estimates(family, values[None])[0]
+
+    def log_likelihood(point: Array) -> float:
+        return float(LOG_DENSITIES[family](values, *point).sum())
+
+    # A location is stepped by the spread, and anything else in proportion to its room.
+    scales = theta[[1, 1]] if family in ("normal", "lognormal") else theta
+    scales = np.minimum(theta, 1 - theta) if family == "bernoulli" else scales
+    if family == "weibull":
+        scales = scales / [1, max(theta[0], 1)]
+    information = -_hessian(log_likelihood, theta, 1e-4 * scales)
+    if family == "gamma":  # the parameters are so correlated that differences lose the answer
+        shape, scale = theta
+        information = len(values) * np.array(
+            [[special.polygamma(1, shape), 1 / scale], [1 / scale, shape / scale**2]]
+        )
+    if not np.isfinite(information).all():
+        raise InvalidValue(
+            f"The {family} likelihood has no clear maximum here. Try another family."
+        )
+    params = dict(zip(names, theta.tolist(), strict=True))
+    return MaximumLikelihood(
+        family, params, np.linalg.inv(information), log_likelihood(theta), values
+    )
+
+
+def _estimates(family: str, samples: Array) -> Array:
+    with np.errstate(divide="ignore"):  # a resample of zeros has an infinite rate
+        return np.column_stack(list(ESTIMATORS[family](samples)))
+
+
+def _hessian(function: Callable[[Array], float], point: Array, steps: Array) -> Array:
+    moves = np.diag(steps)
+    second = [
+        [
+            function(point + a + b)
+            - function(point + a - b)
+            - function(point - a + b)
+            + function(point - a - b)
+            for b in moves
+        ]
+        for a in moves
+    ]
+    return np.array(second) / (4 * np.outer(steps, steps))

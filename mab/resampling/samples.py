@@ -1,0 +1,90 @@
+"""Comparing two samples of outputs (Cheng and Currie, 10; Cheng's tutorial, 6)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from mab.arrays import Array, generator
+from mab.errors import InvalidValue, check_choice
+from mab.resampling.core import N_RESAMPLES, Verdict, by_rows, numbers, pvalue, repeated, resampled
+from mab.resampling.mle import fit_mle
+
+
+def cramer_von_mises(x: Array, y: Array, axis: int = -1) -> Array:
+    """The squared distance between two distribution functions, summed over both samples."""
+    n, m = x.shape[axis], y.shape[axis]
+    pooled = np.concatenate([x, y], axis=axis)
+    order = np.argsort(pooled, axis=axis)
+    gaps = np.cumsum(np.where(order < n, 1 / n, -1 / m), axis=axis)
+    # Within a run of ties, the functions have the values that they reach at its end.
+    ends = stats.rankdata(pooled, method="max", axis=axis).astype(int) - 1
+    return n * m / (n + m) ** 2 * (np.take_along_axis(gaps, ends, axis=axis) ** 2).sum(axis=axis)
+
+
+def mean_difference(x: Array, y: Array, axis: int = -1) -> Array:
+    """The first sample's mean, less the second's."""
+    return x.mean(axis=axis) - y.mean(axis=axis)
+
+
+STATISTICS = {"cvm": cramer_von_mises, "mean": mean_difference}
+
+
+def compare_samples(
+    first: Any,
+    second: Any,
+    *,
+    statistic: str | Callable[..., Any] = "cvm",
+    source: str = "pooled",
+    family: str | None = None,
+    alternative: str | None = None,
+    alpha: float = 0.05,
+    n_resamples: int = N_RESAMPLES,
+    rng: Any = None,
+) -> Verdict:
+    """Test whether two independent samples, such as real and simulated outputs, are alike.
+
+    Parameters
+    ----------
+    first, second : sequence of float
+    statistic : {"cvm", "mean"} or callable
+        The Cramer-von Mises distance, the difference of means, or ``statistic(first, second)``.
+    source : {"pooled", "first", "second"}
+        What both samples are resampled from, to see how the statistic varies when they are alike.
+    family : str, optional
+        Resample from this family, fitted to the source by maximum likelihood.
+    alternative : {"two-sided", "greater"}, optional
+        By default "greater" for the Cramer-von Mises distance, and otherwise "two-sided".
+    alpha, n_resamples, rng
+
+    Returns
+    -------
+    Verdict
+    """
+    x, y, random = numbers("first", first), numbers("second", second), generator(rng)
+    sources = {"pooled": np.concatenate([x, y]), "first": x, "second": y}
+    check_choice("source", source, sources)
+    alternative = alternative or ("greater" if statistic == "cvm" else "two-sided")
+    check_choice("alternative", alternative, ("two-sided", "greater"))
+    if not callable(statistic):
+        check_choice("statistic", statistic, STATISTICS)
+    measure = statistic if callable(statistic) else STATISTICS[statistic]
+    fit = fit_mle(sources[source], family) if family else None
+
+    def draw(rows: int) -> Array:
+        shape = (rows, len(x) + len(y))
+        both = fit.sample(shape, random) if fit else resampled(sources[source], shape, random)
+        return by_rows(measure, both[:, : len(x)], both[:, len(x) :])
+
+    observed, null = (
+        by_rows(measure, x[None], y[None])[0],
+        repeated(draw, n_resamples, len(x) + len(y)),
+    )
+    if null.ndim != 1 or np.isnan(null).any() or np.isnan(observed):
+        raise InvalidValue(
+            "The statistic must give one number, and never NaN, even for ties. Mend it."
+        )
+    return Verdict.at(
+        alpha, observed, pvalue(null, observed, two_sided=alternative == "two-sided"), null
+    )
