@@ -7,23 +7,9 @@ import unicodedata
 Cell = str | float
 
 MISSING = frozenset(
-    ["", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "?", "\\n"]
-    + [
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "#n/a",
-        "#na",
-        "<na>",
-        "nan",
-        "nat",
-        "null",
-        "none",
-        "nil",
-        "missing",
-        "unknown",
-    ]
+    {"", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "?", "\\n"}
+    | {"na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat"}
+    | {"null", "none", "nil", "missing", "unknown"}
 )
 YES_OR_NO = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _SIGN, _POWER = "[-+\N{MINUS SIGN}]?", r"(?:[eE][-+]?\d+)?"
@@ -38,16 +24,30 @@ NUMBER = {
     for mark, other in (".,", ",.")
 }
 CLOCK = re.compile(
-    r"(?P<date>.*?)(?:^|[T\s,_]+)(?P<h>\d{1,4}):(?P<m>\d\d?)(?::(?P<s>\d\d?))?(?P<part>[.,]\d+)?"
-    r"\s*(?P<half>[ap]\.?\s?m\.?)?\s*(?P<zone>(?:Z|UTC|GMT)?(?:[-+]\d\d(?::?\d\d)?)?)",
+    r"(?P<date>.*?)(?:^|,? at |[T\s,_]+)(?P<h>\d{1,4})"
+    r"(?:[:h](?P<m>\d\d?)(?::(?P<s>\d\d?))?(?P<part>[.,]\d+)?|(?=\s*[ap]\.?m))"
+    r"\s*(?P<half>[ap]\.?\s?m\.?)?\s*(?P<zone>(?:Z|UTC|GMT)?(?:[-+](?:\d{4}|\d\d?(?::\d\d)?))?)",
     re.IGNORECASE,
 )
 DATE = re.compile(
-    r"(?:[a-z]{3,9}\.?,?\s+)??(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?([-/.\s])\s*"
+    r"(?![\d.,]+\s+[\d.,]+(?:\s|$))"  # numbers side by side are no date
+    r"(?:[a-z]{3,9}\.?,?\s+)??(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/.\s]\s*"
     r"(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/.,\s]+(\d{1,4})",
     re.IGNORECASE,
 )
+# What may stand before the clock part of a duration, as in "2 days 03:00:00".
+DAYS = re.compile(r"(?:(\d+) days?)?")
 LONGEST_VALUE = 60
+_LOOKALIKES = str.maketrans(
+    "\N{FULLWIDTH FULL STOP}\N{FULLWIDTH COLON}\N{FULLWIDTH HYPHEN-MINUS}\N{FULLWIDTH SOLIDUS}",
+    ".:-/",
+    "\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{LEFT-TO-RIGHT MARK}\N{RIGHT-TO-LEFT MARK}",
+)
+
+
+def tidy(text: str) -> str:
+    """The text without invisible characters, and with ordinary punctuation for its numbers."""
+    return text if text.isascii() else text.translate(_LOOKALIKES)
 
 
 def is_missing(cell: Cell) -> bool:
@@ -67,7 +67,7 @@ def is_value(cell: Cell) -> bool:
     if len(cell) > LONGEST_VALUE:
         return False
     clock = CLOCK.fullmatch(cell)
-    if clock and not clock["date"]:
+    if clock and DAYS.fullmatch(clock["date"]):
         return True
     return is_number(cell) or bool(DATE.fullmatch(clock["date"] if clock else cell))
 
@@ -79,5 +79,5 @@ def text_of(cell: object) -> str:
 
 def plain(name: object) -> str:
     """A heading or label without its case, its spacing and any comment mark."""
-    text = unicodedata.normalize("NFKC", text_of(name)).casefold()
+    text = unicodedata.normalize("NFKC", tidy(text_of(name))).casefold()
     return " ".join(text.lstrip("#").replace("_", " ").split()) or text.strip()

@@ -1,6 +1,7 @@
 """From columns of times to the gaps and durations between them."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
@@ -10,16 +11,22 @@ from mab.arrays import Array
 from mab.errors import InvalidValue
 from mab.inputs.files.cells import is_missing, plain
 from mab.inputs.files.table import Table
-from mab.inputs.files.times import DAY, Times, day_number
+from mab.inputs.files.times import DAY, HOUR, Times, day_number, names_days
 
 # A service across midnight is believed up to half a day, and only if it is not far the longest.
-HALF_DAY, ALWAYS_BELIEVED, TIMES_THE_LONGEST = DAY / 2, 3 * 3600, 3
+HALF_DAY, ALWAYS_BELIEVED, TIMES_THE_LONGEST = DAY / 2, 3 * HOUR, 3
+PAST_MIDNIGHT = (
+    "the times pass midnight, and each fall was taken as the next day. If the system closes "
+    "overnight, give by= the column that tells the days apart."
+)
 
 
 def in_either_order(
     columns: Sequence[Times], dayfirst: bool | None, find: Callable[[bool], Array]
 ) -> Array:
     """`find` with the day or the month first. If the dates allow both, both must agree."""
+    if dayfirst not in (None, True, False):
+        raise InvalidValue(f"dayfirst must be True or False, not {dayfirst!r}.")
     dates = {date: times for times in columns for date in dict.fromkeys(times.dates())}
     orders = [True, False] if dayfirst is None else [dayfirst]
     misfits = {order: [d for d in dates if math.isnan(day_number(d, order))] for order in orders}
@@ -30,6 +37,10 @@ def in_either_order(
             f"{dates[date].place_of_date(date)} does not have its day and month in the same order "
             "as the other dates, or as dayfirst= says. Correct it."
         )
+    if all(re.fullmatch(r"\d+\. ?\d+\. ?\d+", date) for date in dates):
+        orders = orders[:1]  # those who write dates with points put the day first
+    if dayfirst is None or all(map(str.isdecimal, dates)):
+        _check_years(dates, orders[0])
     found = find(orders[0])
     open_dates = [date for date in dates if day_number(date, True) != day_number(date, False)]
     if len(orders) == 2 and open_dates and not np.array_equal(found, find(orders[1])):
@@ -38,6 +49,36 @@ def in_either_order(
             "first, and the answer depends on it. Give dayfirst=True or dayfirst=False."
         )
     return found
+
+
+def _check_years(dates: dict[str, Times], dayfirst: bool) -> None:
+    """With two digits for the year, dates that are years apart have probably been misread."""
+    short = [date for date in dates if re.fullmatch(r"\d{6}|\d\d?[-/.]\d\d[-/.]\d\d", date)]
+    days = np.unique([day_number(date, dayfirst) for date in short])
+    if len(days) > 1 and np.median(np.diff(days)) > 300:
+        raise InvalidValue(
+            f"{dates[short[0]].place_of_date(short[0])} does not show which part is the year. "
+            "Write years with four digits and times with colons, or give dayfirst= if the year "
+            "stands last, after a separator."
+        )
+
+
+def note_lost_gaps(times: Times, groups: list[list[int]]) -> None:
+    """Warn of rows that are alone in their group, and of days that go unheeded."""
+    table = times.table
+    if alone := [group[0] for group in groups if len(group) == 1]:
+        table.notes.append(
+            f"{len(alone):,} of the rows had a group of by= to themselves, and gave no gap (first "
+            f"in row {table.numbers[table.kept[alone[0]]]})."
+        )
+    for column in range(table.width) if not (times.dated or times.numeric) else ():
+        if column != times.column and names_days(table, column):
+            labels = list(map(plain, table.cells(column)))
+            if any(len({labels[i] for i in group}) > 1 for group in groups):
+                table.notes.append(
+                    f"{table.name(column)} holds no full dates, so it was not used. If it tells "
+                    "the days apart, give it as by=."
+                )
 
 
 def groups_of(table: Table, columns: Sequence[int]) -> list[list[int]]:
@@ -74,12 +115,18 @@ def gaps_within(times: Times, groups: list[list[int]], dayfirst: bool) -> Array:
 
 def _sorted(times: Times, group: list[int], values: Array) -> Array:
     steps = np.diff(values[group])
-    if not times.dated and (steps > 0).any():
-        row = times.table.numbers[times.table.kept[group[int(np.argmax(steps < 0)) + 1]]]
-        if not any("were sorted" in note for note in times.table.notes):
-            times.table.notes.append(
+    table, falls = times.table, steps[steps < 0]
+    if (steps > 0).any() and not any("were sorted" in note for note in table.notes):
+        row = table.numbers[table.kept[group[int(np.argmax(steps < 0)) + 1]]]
+        if not times.dated:
+            table.notes.append(
                 f"the times go back in row {row} and were sorted. If the clock starts again there, "
                 "as on a new day, give by= the column that tells the periods apart."
+            )
+        elif ((falls > -DAY) & (falls < -HALF_DAY)).all():
+            table.notes.append(
+                f"the times go back by most of a day in row {row} and were sorted. If they pass "
+                "midnight there, correct the dates."
             )
     return np.diff(np.sort(values[group]))
 
@@ -88,14 +135,18 @@ def _without_dates(times: Times, group: list[int], values: Array) -> Array:
     """Clock times that go back have either passed midnight or been listed out of order."""
     table, steps = times.table, np.diff(values[group])
     if (steps[steps < 0] < -HALF_DAY).all() and values[group].max() <= DAY:
-        table.notes.append(
-            "the times pass midnight, and each fall was taken as the next day. If the system "
-            "closes overnight, give by= the column that tells the days apart."
-        )
+        if PAST_MIDNIGHT not in table.notes:
+            table.notes.append(PAST_MIDNIGHT)
         return steps % DAY
     gaps = _sorted(times, group, values)
+    row = table.kept[group[int(steps.argmin()) + 1]]
+    twelve_hours = values[group].min() >= HOUR and values[group].max() < 13 * HOUR
+    if twelve_hours and steps.min() < -9 * HOUR and np.count_nonzero(steps < 0) == 1:
+        raise InvalidValue(
+            f"{table.place(row, times.column)} goes back, as on a 12-hour clock. Add AM and PM, "
+            "or sort the rows."
+        )
     if gaps.max() > HALF_DAY or 0 < np.count_nonzero(steps < -HALF_DAY) == 1 < len(steps) / 10:
-        row = table.kept[group[int(steps.argmin()) + 1]]
         raise InvalidValue(
             f"{table.place(row, times.column)} goes back, and the times are out of order around "
             "midnight. Sort the rows, or add a column of dates and give column=[date, time]."
@@ -118,11 +169,13 @@ def durations_between(start: Times, end: Times, dayfirst: bool) -> Array:
     spans = last - first
     longest = spans.max() if spans.max() > 0 else math.inf
     limit = min(HALF_DAY, max(ALWAYS_BELIEVED, TIMES_THE_LONGEST * longest))
-    # Exactly 0:00:00 often stands for "did not happen", so it gets no benefit of the doubt.
-    overnight = (spans < 0) & (spans + DAY <= np.where(last == 0, min(limit, longest), limit))
+    # Exactly 0:00:00 often stands for "did not happen", so it gets little benefit of the doubt.
+    at_midnight = min(limit, max(longest, HOUR / 6))
+    overnight = (spans < 0) & (spans + DAY <= np.where(last == 0, at_midnight, limit))
     if overnight.any():
         row = start.table.numbers[start.table.kept[int(overnight.argmax())]]
         start.table.notes.append(
-            f"{overnight.sum():,} of the durations were taken to end after midnight (first in row {row})."
+            f"{overnight.sum():,} of the durations were taken to end after midnight "
+            f"(first in row {row})."
         )
     return spans + DAY * overnight

@@ -7,13 +7,13 @@ import io
 import itertools
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mab.errors import InvalidValue, listing, unknown
-from mab.inputs.files.cells import NUMBER, Cell, is_value, plain
+from mab.inputs.files.cells import NUMBER, Cell, is_number, is_value, plain, tidy
 
 MOST_BYTES, MOST_UNPACKED_BYTES, MOST_ROWS = 250 * 10**6, 10**9, 5_000_000
 # Headings are looked for, and delimiters judged, within this many rows.
@@ -25,6 +25,8 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp1254", "cp932", "gb18030")
+WORD = re.compile(r'"[^"]*"|\S+')
+ISO_DURATION = re.compile(r"(-?)P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(\d+(?:\.\d+)?)S")
 SMALLER = "Keep only the rows and columns that you need."
 
 
@@ -47,6 +49,8 @@ def read_grid(
             content = b"" if too_large else file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InvalidValue(f"it cannot be opened: {error.strerror}. Check the path.") from error
+    except ValueError as error:
+        raise InvalidValue(f"it cannot be opened: {error}. Check the path.") from error
     if too_large or len(content) > MOST_BYTES:
         raise InvalidValue(f"it is larger than the limit of {MOST_BYTES // 10**6} MB. {SMALLER}")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -72,6 +76,10 @@ def decode(content: bytes, names: Sequence[str]) -> str:
         return content.decode()
     except UnicodeDecodeError:
         pass
+    readable = content.decode(errors="ignore")
+    stray = len(content) - len(readable.encode())
+    if len(readable) - len(readable.encode("ascii", "ignore")) > 2 * stray:
+        return content.decode(errors="replace")  # UTF-8 but for a few bytes
     # Digits are the same in every code page, so the right one is any that shows the names.
     wanted = [plain(name) for name in names if not name.isascii()]
     for encoding in _code_pages(content) if wanted else ():
@@ -83,7 +91,7 @@ def decode(content: bytes, names: Sequence[str]) -> str:
 
 
 def _code_pages(content: bytes) -> Iterator[str]:
-    yield from CODE_PAGES
+    yield from ("utf-8", *CODE_PAGES, "cp949", "cp950")
     import charset_normalizer
 
     yield from (guess.encoding for guess in charset_normalizer.from_bytes(content[:100_000]))
@@ -92,7 +100,7 @@ def _code_pages(content: bytes) -> Iterator[str]:
 def _read_text(text: str, names: Sequence[str], decimal: str | None) -> Grid:
     if max(text.count("\n"), text.count("\r")) > MOST_ROWS:
         raise InvalidValue(f"it has more rows than the limit of {MOST_ROWS:,}. {SMALLER}")
-    lines = io.StringIO(text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", ""), newline=None)
+    lines = io.StringIO(tidy(text), newline=None)
     top = [line.strip("\n") for line in itertools.islice(lines, TOP)]
     declared = re.fullmatch(r'"?sep=(.)"?', top[0]) if top else None
     delimiter = declared[1] if declared else _delimiter(top, names, decimal)
@@ -117,11 +125,30 @@ def _split(lines: Any, delimiter: str, strict: bool = False) -> Any:
     # A quote in a comment opens nothing, and spaces after a closing one mean nothing.
     lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
     if delimiter == " ":
-        lines = (" ".join(line.split()) for line in lines)
+        lines = _single_spaced(lines)
     else:
         padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)' if delimiter else '" +$')
         lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
     return csv.reader(lines, delimiter=delimiter or "\x1f", skipinitialspace=True, strict=strict)
+
+
+def _single_spaced(lines: Iterable[str]) -> Iterator[str]:
+    """One space between cells. In aligned columns, a short line's cells keep their places."""
+    above, width = "", 0
+    for line in lines:
+        words = WORD.findall(re.sub(r"^#\s+", "#", line) if line.startswith("#") else line)
+        if len(words) >= width or not any(map(is_value, words)):
+            if words and not line.startswith("#"):
+                above, width = line, len(words)
+        elif line.startswith(" ") or "  " in line.rstrip():
+            columns = [word.span() for word in WORD.finditer(above)]
+            placed = {}
+            for word in WORD.finditer(line):
+                shared = [min(end, word.end()) - max(start, word.start()) for start, end in columns]
+                placed[shared.index(max(shared))] = word[0]
+            if len(placed) == len(words):
+                words = [placed.get(i, '""') for i in range(width)]
+        yield " ".join(words)
 
 
 def _delimiter(top: list[str], names: Sequence[str], decimal: str | None) -> str:
@@ -141,9 +168,17 @@ def _delimiter(top: list[str], names: Sequence[str], decimal: str | None) -> str
     }
     wanted = {plain(name) for name in names}
     heads = [d for d, rows in tables.items() if any(wanted & set(map(plain, row)) for row in rows)]
+    spaced = [row for row in tables.get(" ", ()) if any(map(is_value, row))]
+    if " " not in heads and 2 * sum(len(row) > 1 for row in spaced) <= len(spaced):
+        tables.pop(" ", None)  # the spaces of a title
     best = max([d for d in heads if d != " "] or tables, key=lambda d: scores[d])
-    if best == "" and " " in heads and "" not in heads:
-        return " "
+    if best == "" and " " in heads and not scores[""] and len(tables[" "][-1]) == 2:
+        return " "  # R writes one heading over its row numbers and one column
+    if best == "" and " " in tables and "" not in heads:
+        # "100 200" is two numbers, unless other rows or a heading show that it is one.
+        alike = len(set(map(len, tables[" "]))) == 1 and is_number(lines[-1].strip())
+        if " " in heads or (alike and decimal != ","):
+            return " "
     if best == "" and "," in tables and not heads:
         return _lone_comma(tables[""], tables[","], decimal)
     return best
@@ -153,20 +188,21 @@ def _lone_comma(whole: list[list[str]], parts: list[list[str]], decimal: str | N
     """Is 12,5 one number or two? The heading tells, if there is one."""
     first = next((i for i, row in enumerate(whole) if is_value(row[0])), len(whole))
     if first and not whole[first - 1][0].startswith("#"):
-        return "," if len(parts[first - 1]) > 1 else ""
+        return "," if len(parts[first - 1]) > 1 and decimal != "," else ""
     split = [
         row[0] for row, cells in zip(whole[first:], parts[first:], strict=False) if len(cells) > 1
     ]
     if not split or decimal == ",":
         return ""
-    if decimal is None and all(NUMBER[","].fullmatch(cell) for cell in split):
+    if decimal is None and all(NUMBER[","].fullmatch(c) and c[-1] != "," for c in split):
         if any(re.search(r",0\d", cell) for cell in split):  # no column holds a number like 05
             return ""
         raise InvalidValue(
             f"a row such as {split[0]!r} may be one number or two, and there is no heading to "
             "tell. Give decimal=',' for one, or decimal='.' for two."
         )
-    return "" if len(split) < len(whole) - first and all(map(is_value, split)) else ","
+    values = all(is_value(cell) and cell[-1] != "," for cell in split)
+    return "" if len(split) < len(whole) - first and values else ","
 
 
 def _trimmed(row: list[Any]) -> tuple[Cell, ...]:
@@ -186,7 +222,11 @@ def _read_workbook(content: bytes, names: Sequence[str], sheet: str | int | None
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         found = book.get_sheet_by_name(_sheet_name(book, names, sheet))
         rows = [_trimmed(list(map(_cell, row))) for row in found.to_python(skip_empty_area=False)]
-    except (calamine.CalamineError, zipfile.BadZipFile) as error:
+    except BaseException as error:
+        expected = isinstance(error, calamine.CalamineError | zipfile.BadZipFile | OverflowError)
+        # A damaged file can make calamine panic, with a class that cannot be imported.
+        if not expected and type(error).__name__ != "PanicException":
+            raise
         raise InvalidValue(
             f"it is no readable spreadsheet ({error}). Save it as xlsx, without a password."
         ) from error
@@ -219,8 +259,17 @@ def _sheet_name(book: Any, names: Sequence[str], sheet: str | int | None) -> str
 
 def _cell(value: Any) -> Cell:
     """Numbers stay numbers. Dates and times become the ISO text that any file could hold."""
+    if type(value) in (int, float):
+        return float(value)
+    # From 24 hours on, calamine gives ods times as ISO text, and Excel's as dates early in 1900.
+    if isinstance(value, str) and (found := ISO_DURATION.fullmatch(value)):
+        days, hours, minutes, seconds = map(float, found.groups("0")[1:])
+        value = datetime.timedelta(days, seconds, minutes=minutes, hours=hours)
+        value = -value if found[1] else value
+    elif isinstance(value, datetime.date) and (value.year, value.month) == (1900, 1):
+        value = datetime.datetime.fromisoformat(str(value)) - datetime.datetime(1899, 12, 31)
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(abs(round(value.total_seconds(), 3)), 60)
         sign = "-" if value.total_seconds() < 0 else ""
         return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return float(value) if type(value) in (int, float) else str(value).strip()
+    return tidy(str(value)).strip()

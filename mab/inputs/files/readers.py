@@ -1,6 +1,7 @@
 """The three ways to take observations from a file."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from mab.inputs.files.grid import TOP
 from mab.inputs.files.layout import Column
 from mab.inputs.files.numbers import read_numbers
 from mab.inputs.files.table import Table, opened, several
-from mab.inputs.files.times import Times, date_column_for, read_spans
+from mab.inputs.files.times import Times, date_columns_for, holds_dates, read_spans
 
 Path = str | os.PathLike[str]
 SECONDS = {
@@ -160,10 +161,11 @@ def read_gaps(
     with opened(
         path, [*several(column)[::-1], *keys], where=where, sheet=sheet, **options
     ) as table:
-        times = _times(table, column)
+        times = _times(table, column, fractions=number_unit in ("d", "days"))
         if not times.dated and not times.numeric:
-            times.use_dates(date_column_for(table, times.column))
+            times.use_dates(next(iter(date_columns_for(table, times.column)), None))
         groups = elapsed.groups_of(table, [table.locate(key) for key in keys])
+        elapsed.note_lost_gaps(times, groups)
         gaps = elapsed.in_either_order(
             [times], dayfirst, lambda order: elapsed.gaps_within(times, groups, order)
         )
@@ -209,12 +211,7 @@ def read_durations(
         path, [*several(start)[::-1], *several(end)], where=where, sheet=sheet, **options
     ) as table:
         first, last = _times(table, start), _times(table, end)
-        beside = [date_column_for(table, times.column) for times in (first, last)]
-        if None not in beside and beside[0] != beside[1]:  # each has a column of dates to itself
-            first.use_dates(beside[0])
-            last.use_dates(beside[1])
-        elif first.date_column is not None and first.date_column == last.date_column:
-            last.date_column, last.dated = None, False  # one date for both: the end may be later
+        _pair_dates(table, first, last)
         spans = elapsed.in_either_order(
             [first, last], dayfirst, lambda order: elapsed.durations_between(first, last, order)
         )
@@ -224,12 +221,35 @@ def read_durations(
         return _in_unit(spans[spans >= 0], first, unit, number_unit)
 
 
-def _times(table: Table, column: Column | Sequence[Column]) -> Times:
+def _pair_dates(table: Table, first: Times, last: Times) -> None:
+    """Date the start and the end, if each has a column of dates to itself."""
+    if first.date_column is not None and first.date_column == last.date_column:
+        last.date_column, last.dated = None, False  # one date for both: the end may be later
+        return
+    if first.numeric or last.numeric or (first.dated and last.dated):
+        return
+    starts, ends = (date_columns_for(table, times.column) for times in (first, last))
+    if starts and ends and starts[0] != ends[0]:
+        first.use_dates(starts[0])
+        last.use_dates(ends[0])
+    elif first.column + 1 in starts and last.column + 1 in ends:
+        first.use_dates(first.column + 1)
+        last.use_dates(last.column + 1)
+    elif len(ends) > 1:
+        table.notes.append(
+            "it has several columns of dates, and none was used. If a row can last a day or more, "
+            "give start=[date, time] and end=[date, time]."
+        )
+
+
+def _times(table: Table, column: Column | Sequence[Column], *, fractions: bool = False) -> Times:
     positions = [table.locate(each) for each in several(column)]
     if len(positions) not in (1, 2):
         raise InvalidValue("a time is one column, or a pair: [date column, time column].")
     table.drop_missing(*positions)
-    times = Times(table, positions[-1])
+    if holds_dates(table, positions[-1]) and not holds_dates(table, positions[0]):
+        positions.reverse()
+    times = Times(table, positions[-1], fractions=fractions or len(positions) == 2)
     if len(positions) == 2:
         if times.numeric:
             raise InvalidValue(
@@ -249,12 +269,24 @@ def _in_unit(spans: Array, times: Times, unit: str, number_unit: str | None) -> 
             return (spans * SECONDS["d"]).round(3) / SECONDS[unit]
         return spans * (SECONDS[number_unit] / SECONDS[unit])
     values = times.values(dayfirst=True)
-    recent_days = values.min() > 30_000 and values.max() < 60_000 and np.median(spans) < 0.1
+    recent_days = values.min() > 30_000 and values.max() < 60_000 and np.median(spans) < 5
     serial = (values % 1).any() and (recent_days or 0.1 < values.min() <= values.max() < 1)
-    if serial or SECONDS[unit] != 1:
+    if serial or SECONDS[unit] != 1 or _like_a_clock(times, values):
         hint = "may be a spreadsheet's count of days" if serial else "is a plain number"
         raise InvalidValue(
             f"{times.table.place(times.table.kept[0], times.column)} {hint}, whose unit the file "
-            "does not show. Give it as number_unit='s', 'min', 'h' or 'd'."
+            "does not show. Give it as number_unit='s', 'min', 'h' or 'd'. A time of day needs a "
+            "colon, as in 9:05."
         )
     return spans
+
+
+def _like_a_clock(times: Times, values: Array) -> bool:
+    """Whether the numbers look like times without a colon, such as 0905 or 9.05."""
+    digits = (values * 100 if values.max() <= 24 else values).round(6)
+    minutes = np.unique(digits % 100)
+    if digits.min() < 0 or digits.max() > 2400 or (minutes % 1).any() or minutes.max() > 59:
+        return False
+    top = times.table.cells(times.column)[:TOP]
+    padded = any(re.fullmatch(r"0\d[.,]?\d\d", text_of(cell)) for cell in top)
+    return padded or (len(minutes) >= 10 and np.ptp(digits // 100) > 0)

@@ -2,13 +2,14 @@
 
 import contextlib
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from mab.errors import InvalidValue, check_choice, listing, warn
-from mab.inputs.files.cells import MISSING, Cell, is_missing, is_number, plain, text_of
+from mab.inputs.files.cells import Cell, is_missing, is_number, is_value, plain, text_of
 from mab.inputs.files.grid import TOP, read_grid
 from mab.inputs.files.layout import (
     Column,
@@ -21,9 +22,12 @@ from mab.inputs.files.layout import (
 )
 
 SUMMARIES = frozenset(
-    ["total", "totals", "grand total", "sum", "mean", "average", "median", "count"]
+    {"total", "totals", "grand total", "sum", "mean", "average", "avg", "median", "count"}
+    | {"std", "std dev", "stdev", "standard deviation", "variance", "minimum", "maximum"}
 )
-LAST_ROWS = 6
+# These may be names or labels, so they count only in the company of one of the above.
+SHORT_SUMMARIES = frozenset(["min", "max", "sd", "n"])
+LAST_ROWS = 10
 
 
 class Table:
@@ -55,7 +59,7 @@ class Table:
         self.rows, self.numbers = grid.rows, grid.numbers
         self.notes: list[str] = []
         self._skipped: dict[str, list[int]] = defaultdict(list)
-        self._missing = MISSING | {text_of(marker).lower() for marker in several(missing)}
+        self._missing = set(map(_comparable, several(missing)))
         self._lenient = on_invalid == "skip"
         self._lay_out(words[0] if words else None)
         for column, wanted in where.items():
@@ -73,7 +77,8 @@ class Table:
         self.kept = []
         for i, row in enumerate(self.rows):
             if at is not None and i <= at:
-                if i < at and not confirmed and row and not is_comment(row):
+                title = confirmed and not any(map(is_value, row))
+                if i < at and row and not title and not is_comment(row):
                     self._skipped["above the heading"].append(i)
             elif not row or is_comment(row) or row == heading:
                 self._skipped["blank" if not row else "with a comment or heading"].append(i)
@@ -88,19 +93,21 @@ class Table:
         """Leave out a "Total" or "Mean" row at the foot."""
 
         def label(i: int) -> str:
-            return plain(next(cell for cell in self.rows[i] if cell != "")).rstrip(":")
+            first, *rest = (cell for cell in self.rows[i] if cell != "")
+            return plain(first).rstrip(":" if rest else ": .,0123456789")
 
         above = set(map(label, self.kept[:-LAST_ROWS][:TOP]))
-        for i in self.kept[1:][-LAST_ROWS:]:
-            if label(i) in SUMMARIES - above:
+        foot = {i: label(i) for i in self.kept[1:][-LAST_ROWS:] if label(i) not in above}
+        for i in foot if SUMMARIES.intersection(foot.values()) else ():
+            if foot[i] in SUMMARIES | SHORT_SUMMARIES:
                 self._skipped["with a total or average"].append(i)
                 self.kept.remove(i)
 
     def _check_widths(self) -> None:
         top = [self.rows[i] for i in self.kept[:TOP]]
-        if self.headings and all(len(row) == len(self.headings) + 1 for row in top):
-            if counts_up([row[0] for row in top]):
-                self.headings.insert(0, "")  # R writes no heading over its row numbers
+        one_short = self.headings and all(len(row) == len(self.headings) + 1 for row in top)
+        if one_short and counts_up([row[0] for row in top]):
+            self.headings.insert(0, "")  # R writes no heading over its row numbers
         self.width = max(len(self.headings), *(len(self.rows[i]) for i in self.kept[:TOP]))
         if self.delimiter and self.headings:  # a stray delimiter shifts every later cell
             wide = [i for i in self.kept if len(self.rows[i]) > len(self.headings)]
@@ -112,6 +119,8 @@ class Table:
     def _filter(self, column: int, wanted: list[Any]) -> None:
         found = {cell: _comparable(cell) for cell in set(self.cells(column))}
         keys = set(map(_comparable, wanted))
+        if any(value is None or value == "" for value in wanted):
+            keys |= {key for cell, key in found.items() if is_missing(cell)}
         self.kept = [
             i for i, c in zip(self.kept, self.cells(column), strict=True) if found[c] in keys
         ]
@@ -134,10 +143,13 @@ class Table:
         """The columns that hold numbers or durations, apart from row numbers."""
         return value_columns([self.rows[i] for i in self.kept[:TOP]], self.headings)
 
+    def heading(self, column: int) -> str:
+        """A column's heading, or "" if it has none."""
+        return self.headings[column] if column < len(self.headings) else ""
+
     def name(self, column: int) -> str:
         """A column, for a message."""
-        heading = self.headings[column] if column < len(self.headings) else ""
-        return f"column {heading or column!r}"
+        return f"column {self.heading(column) or column!r}"
 
     def cells(self, column: int) -> list[Cell]:
         """A column's cells in the kept rows."""
@@ -147,7 +159,9 @@ class Table:
         """Leave out the rows that lack a value in any of these columns."""
         for column in columns:
             cells = self.cells(column)
-            absent = {cell for cell in set(cells) if text_of(cell).lower() in self._missing}
+            absent = set(filter(is_missing, cells))
+            if self._missing:
+                absent |= {cell for cell in set(cells) if _comparable(cell) in self._missing}
             rows = [i for i, cell in zip(self.kept, cells, strict=True) if cell in absent]
             self._drop(rows, f"with no value in {self.name(column)}")
 
@@ -226,9 +240,12 @@ def _at(row: Row, column: int) -> Cell:
 
 
 def _comparable(value: Any) -> str | float:
-    """What where= compares: 1, "1" and "1.0" are the same, and so are "Agent" and "AGENT "."""
-    text = {"true": "1", "false": "0"}.get(plain(value), plain(value))
+    """What where= and missing= compare: 1 is "1.0", "a" is "A ", and "0:00" is "00:00:00"."""
+    text = plain(value)
+    text = {"true": "1", "false": "0"}.get(text, text)
+    if clock := re.fullmatch(r"0?(\d+:\d\d)(?::00(?:\.0+)?|(:\d\d))?", text):
+        return clock[1] + (clock[2] or "")
     try:
-        return "" if is_missing(text) else float(text.replace(",", "."))
+        return text if is_missing(text) else float(text.replace(",", "."))
     except ValueError:
         return text
