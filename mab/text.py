@@ -43,5 +43,6 @@ def write_text(path: str | os.PathLike[str], text: str, encoding: str = "utf-8")
         with contextlib.suppress(OSError):
             draft.unlink()
         raise MabError(
-            f"Cannot write {path}: {error.strerror}. Close it if it is open, or choose another path."
+            f"Cannot write {path}: {error.strerror}. Close it if it is open, or choose another "
+            "path."
         ) from error

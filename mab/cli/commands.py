@@ -76,7 +76,8 @@ def export(path: Path, design: Path, results: list[Path], **flags: Any) -> None:
     )
     if rows:
         say(
-            f"Wrote {rows:,} replications to {design}. Run them, add a column for each output, then:"
+            f"Wrote {rows:,} replications to {design}. Run them, add a column for each output, "
+            "then:"
         )
         say(f"  mab import {path} {' '.join(map(str, [*results, design]))}")
     else:
@@ -115,7 +116,8 @@ def fit(path: Path, plot: Path | None, families: list[str], where: list[str], **
     plot = plot or Path(f"{path.stem}-fit.png")
     draw_ranking(data, selection, plot)
     say(
-        f"{len(data):,} observations, mean {data.mean():.5g}, sd {data.std(ddof=1):.5g}\n\n{selection}"
+        f"{len(data):,} observations, mean {data.mean():.5g}, sd "
+        f"{data.std(ddof=1):.5g}\n\n{selection}"
     )
     say(f"\n{'Best' if selection.adequate else 'Closest'}: {selection.best}. Wrote {plot}")
 

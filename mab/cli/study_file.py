@@ -1,5 +1,6 @@
 """Reading a study file: TOML that names a model, its inputs, scenarios and options."""
 
+import codecs
 import contextlib
 import dataclasses
 import inspect
@@ -10,7 +11,6 @@ from typing import Any
 
 from mab.cli import functions
 from mab.errors import InvalidValue, unknown
-from mab.inputs.files.grid import decode
 from mab.inputs.files.readers import (
     read_counts,
     read_durations,
@@ -108,16 +108,20 @@ class StudyFile:
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        text = decode(path.read_bytes(), ())
+        content = path.read_bytes()
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if wide else "utf-8-sig")
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InvalidValue(
             f"it cannot be opened: {error.strerror}. 'mab init' writes a study."
         ) from None
+    except UnicodeDecodeError:
+        raise InvalidValue("its text encoding cannot be told. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InvalidValue(
-            f"it is not valid TOML: {error}. Text needs straight quotes, paths need / and not \\, "
-            "and decimals need a point."
+            f"it is not valid TOML: {error}. It needs straight quotes around text, ordinary "
+            "spaces, / in paths, and a point in decimals."
         ) from None
 
 
@@ -152,7 +156,8 @@ def read_observations(keys: Mapping[str, Any], folder: Path, *, labels: bool = F
     allowed = {k: object for k in allowed if k not in ("path", parameter)} | {chosen: object}
     if clash := [key for key in (*READERS, "by") if key in keys and key not in allowed]:
         raise InvalidValue(
-            f"{clash[0]} does not go with {chosen}. Give column, or gaps (with by), or start and end."
+            f"{clash[0]} does not go with {chosen}. Give column, or gaps (with by), or start and "
+            "end."
         )
     _check(keys, {"file": str, "family": str} | dict.fromkeys(READERS, object) | allowed)
     for needed in ("file", *(("start", "end") if reader is read_durations else ())):

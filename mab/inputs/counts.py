@@ -124,7 +124,7 @@ class RateProfile(Fit):
             len(self.data),
             self.moments + scatter * student_stretch(len(self.data), n, rng),
         )
-        # A period whose count never varied, such as one of zeros, still has a Poisson count's doubt.
+        # A period whose count never varied still has a Poisson count's doubt.
         same = np.ptp(self.data, axis=0) == 0
         rates[:, same] = rng.gamma(self.data[:, same].sum(axis=0) + 0.5, 1 / days, (n, same.sum()))
         return self.nearest(rates)

@@ -106,7 +106,7 @@ class Parametric(Fit):
         return resample_moments(self.data, n, count, rng), self.observed
 
     def _trusts_family(self, rng: Rng) -> bool:
-        """Whether the data's kurtosis, or their sd if the family leaves that out, is usual for it."""
+        """Whether the data's kurtosis (their sd, with one moment) is usual for the family."""
 
         def tail(moments: Array) -> Array:
             if self.model.n_moments > 1:

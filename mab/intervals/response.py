@@ -54,7 +54,7 @@ class Response(ABC):
         return None
 
     def relative_errors(self, level: float) -> Array:
-        """`endpoint_errors` as shares of the width, or of the middle's distance if it is infinite."""
+        """`endpoint_errors` as shares of the width; if that is infinite, of the finite middle's."""
         errors = self.endpoint_errors(level)
         low, high = percentile_interval(self.means, level)
         if not errors.any():

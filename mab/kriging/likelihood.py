@@ -53,7 +53,7 @@ class Likelihood:
         deviance = fit.deviance(restricted)
         if self.prior is not None:
             standard = (logs - self.prior[0]) / self.prior[1]
-            deviance += standard @ standard
+            deviance += float(standard @ standard)
             gradient += 2 * standard / self.prior[1]
         return deviance, gradient
 

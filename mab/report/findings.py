@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mab.errors import InvalidValue
-from mab.report.rounding import figures, level, percent, significant
+from mab.report.rounding import figures, level, percent, roughly, significant
 from mab.study.records import Output, Study
 from mab.study.result import Comparison, Result
 
@@ -81,7 +81,10 @@ def headline(study: Study, name: str) -> list[str]:
 
 def _verdict(study: Comparison, name: str) -> Iterator[str]:
     if any(row.output.status == "undefined" for row in rows(study, name)):
-        yield f"The scenarios cannot all be compared on {name}: some replications gave no number for it."
+        yield (
+            f"The scenarios cannot all be compared on {name}: some replications gave no number "
+            "for it."
+        )
         return
     shares, way = study.best_shares[name], study.better[name]
     best = max(shares, key=lambda scenario: shares[scenario])
@@ -100,7 +103,10 @@ def _verdict(study: Comparison, name: str) -> Iterator[str]:
         yield f"The {way}est {name} is clearly with {best} ({confidence} confidence)."
     for other, gap in list(gaps.items())[:MOST_NAMED]:
         text = figures(gap)
-        yield f"Its lead over {other} is estimated at {text.estimate}, and could be from {text.interval}."
+        yield (
+            f"Its lead over {other} is estimated at {text.estimate}, and could be from "
+            f"{text.interval}."
+        )
 
 
 def trust(study: Study) -> str:
@@ -125,13 +131,13 @@ def next_steps(study: Study, name: str) -> list[str]:
         return []
     ranked = sorted(output.contributions.items(), key=lambda pair: -pair[1])
     named = _joined(
-        [f"{each} ({percent(share)})" for each, share in ranked[:MOST_NAMED] if share >= 0.005]
+        [f"{each} ({roughly(share)})" for each, share in ranked[:MOST_NAMED] if share >= 0.005]
     )
     simulation = f"{percent(output.simulation_share)} from simulation"
     steps = [
-        f"Of the uncertainty in {subject}, {percent(1 - output.simulation_share)} comes from the data "
-        f"and {simulation if output.noisy else 'the replications showed no noise'}. "
-        f"The data's part is {'mostly ' * (len(ranked) > MOST_NAMED)}due to {named}."
+        f"Of the uncertainty in {subject}, {percent(1 - output.simulation_share)} comes from the "
+        f"data and {simulation if output.noisy else 'the replications showed no noise'}. The "
+        f"data's part is {'mostly ' * (len(ranked) > MOST_NAMED)}due to {named}."
     ]
     if output.simulation_share > MUCH_SIMULATION or not study.settled:
         steps.append(
@@ -143,8 +149,8 @@ def next_steps(study: Study, name: str) -> list[str]:
     parts = [f"{n:,} of {each}" for n, each in wanted[: MOST_NAMED + 1]]
     if rest := sum(n for n, _ in wanted[MOST_NAMED + 1 :]):
         parts.append(f"{rest:,} of others")
-    width = output.predicted_width(split)
-    effect = f"narrow the interval from a width of {significant(_width(output))} to about {significant(width)}"
+    now, width = significant(_width(output)), output.predicted_width(split)
+    effect = f"narrow the interval from a width of {now} to about {significant(width)}"
     if not math.isfinite(_width(output)):
         effect = f"give a finite interval about {significant(width)} wide"
         effect = effect if math.isfinite(width) else "still leave the interval infinite"
@@ -156,7 +162,10 @@ def next_steps(study: Study, name: str) -> list[str]:
 
 def effort(study: Study) -> str:
     """How much was simulated, and why no more."""
-    return f"{study.n_runs:,} replications, {study.settings['method']} method; stopped as {study.stop_reason}."
+    return (
+        f"{study.n_runs:,} replications, {study.settings['method']} method; stopped as "
+        f"{study.stop_reason}."
+    )
 
 
 def _width(output: Output) -> float:

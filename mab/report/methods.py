@@ -27,8 +27,9 @@ def paragraph(study: Study) -> str:
         sentences.append("Families not set in advance were chosen by an Anderson-Darling test.")
     if settings["method"] == "direct":
         sentences.append(
-            "Input uncertainty was assessed by the direct bootstrap, as described by Barton, Nelson "
-            f"and Xie (2013), with {study.n_runs:,} replications over {resamples:,} resamples."
+            "Input uncertainty was assessed by the direct bootstrap, as described by Barton, "
+            f"Nelson and Xie (2013), with {study.n_runs:,} replications over {resamples:,} "
+            "resamples."
         )
     else:
         placed = "which filled an ellipsoid around the resampled moments"
@@ -37,9 +38,9 @@ def paragraph(study: Study) -> str:
                 "first spread over the resampled moments and then placed near the interval's limits"
             )
         sentences.append(
-            "Input uncertainty was assessed by metamodel-assisted bootstrapping (Barton, Nelson and "
-            f"Xie, 2013). A stochastic kriging metamodel was fitted to {runs}, {placed}, and was "
-            f"evaluated at {resamples:,} bootstrap resamples."
+            "Input uncertainty was assessed by metamodel-assisted bootstrapping (Barton, Nelson "
+            f"and Xie, 2013). A stochastic kriging metamodel was fitted to {runs}, {placed}, and "
+            f"was evaluated at {resamples:,} bootstrap resamples."
         )
     adjusted = ", adjusted for small samples and for simulation error" * (
         settings["interval"] == "adjusted"

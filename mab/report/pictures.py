@@ -67,7 +67,8 @@ def of_output(study: Study, name: str, *, brief: bool) -> list[Picture]:
             functools.partial(plots.distribution, output),
             WIDE,
             f"Values of the mean of {subject} that the data leave plausible.",
-            f"Histogram. The honest interval is {text.interval}, and the usual one {text.conditional}.",
+            f"Histogram. The honest interval is {text.interval}, and the usual one "
+            f"{text.conditional}.",
         )
     )
     return pictures if brief else pictures + _of_causes(study, deciding)
@@ -104,7 +105,7 @@ def _of_causes(study: Study, row: Row) -> list[Picture]:
     if output.leave_one_out.size:
         errors = np.abs(output.leave_one_out[2])
         caption = "A check of the metamodel: points should scatter evenly about the line."
-        far = f"{np.count_nonzero(errors > 3)} of {len(errors)} design points are over 3 sd from their prediction."
+        far = f"{np.count_nonzero(errors > 3)} of {len(errors)} points are over 3 sd from the line."
         wanted.append((plots.leave_one_out, caption, f"Scatter plot. {far}"))
     return [_picture(functools.partial(draw, output), WIDE, *texts) for draw, *texts in wanted]
 

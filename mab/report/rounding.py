@@ -39,6 +39,11 @@ def percent(share: float) -> str:
     return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
+def roughly(share: float) -> str:
+    """An input's share, which simulation seldom fixes to better than five points."""
+    return f"about {round(share * 20) / 20:.0%}" if 0.1 < share < 0.9 else percent(share)
+
+
 def level(confidence: float) -> str:
     """A confidence level."""
     return f"{100 * confidence:.6g}%"

@@ -29,7 +29,8 @@ def text(study: Study) -> str:
 def _inputs(study: Study) -> str:
     chosen_first = sorted(study.inputs.items(), key=lambda pair: not pair[1].chosen)
     parts = [
-        f"{name}, {given.family}{' (chosen by fit test)' * given.chosen}, {given.n_observations:,} observations"
+        f"{name}, {given.family}{' (chosen by fit test)' * given.chosen}, "
+        f"{given.n_observations:,} observations"
         for name, given in chosen_first[:MOST_INPUTS]
     ]
     rest = len(study.inputs) - MOST_INPUTS

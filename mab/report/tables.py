@@ -99,12 +99,14 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]|$~])", r"\\\1", text)
 
 
+def _latex(text: str) -> str:
+    return "".join(LATEX.get(character, character) for character in text)
+
+
 def as_latex(study: Study) -> str:
     """`cells` as a tabular that needs no package."""
     table = cells(study)
-    head, *body = (
-        " & ".join(c.translate(str.maketrans(LATEX)) for c in row) + r" \\" for row in table
-    )
+    head, *body = (" & ".join(_latex(c) for c in row) + r" \\" for row in table)
     labels = 1 + isinstance(study, Comparison)
     begin = rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(table[0]) - labels)}}}"
     return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])

@@ -23,7 +23,7 @@ class Curve(ABC):
 
     @abstractmethod
     def __call__(self, params: Array, x: Array) -> Array:
-        """Rows of values, for rows of `params`. `x` is (points, factors), or one such for each row."""
+        """Values for each row of `params`, at points that are shared or given for each row."""
 
 
 class Polynomial(Curve):

@@ -135,7 +135,7 @@ def split_variance(
     n_resamples: int = 200,
     rng: Any = None,
 ) -> VarianceSplit:
-    """Split the variance of a replication into that from fitted parameters and that from simulation.
+    """Split a replication's variance into the parts from fitted parameters and from simulation.
 
     The model runs `n_resamples` times at the fitted inputs, and once at each resample. The
     parameters' part is the difference of the two variances, and never below 0.

@@ -130,7 +130,7 @@ class Regression:
         return Estimate.from_resamples(slopes[0], slopes[1:], confidence_level)
 
     def band(self, x: Any, *, confidence_level: float = 0.95) -> Estimate:
-        """A band that holds at all these points at once: the envelope of the most central curves."""
+        """A band that holds at all the points at once: the envelope of the most central curves."""
         level = check_fraction("confidence_level", confidence_level, 0.95)
         values = self._curve(self._draws, self._points(x))
         curves, errors = values[1:], values[1:].std(axis=0, ddof=1)
@@ -141,7 +141,7 @@ class Regression:
     def optimum(
         self, bounds: Any = None, *, better: str = "low", confidence_level: float = 0.95
     ) -> Optimum:
-        """The best point within `bounds`, a (low, high) for each factor; by default the design's range."""
+        """The best point within `bounds`, a (low, high) for each factor, or within the design."""
         check_choice("value of better", better, ("low", "high"))
         box = (
             np.column_stack([self.x.min(axis=0), self.x.max(axis=0)])
@@ -158,7 +158,7 @@ class Regression:
         return Optimum(points[0], value, Region(points[1:], confidence_level))
 
     def goodness_of_fit(self, *, alpha: float = 0.05) -> Verdict:
-        """Test whether the design points' means stray from the function by more than their noise."""
+        """Test whether the points' means stray from the function by more than their noise."""
         if self._counts.max() < 2 or len(self._counts) <= self._curve.size:
             raise InvalidValue(
                 "The fit test needs repeated runs, and more design points than parameters."

@@ -173,8 +173,8 @@ def _bootstrapped(
 def _warn_if_powerless(alpha: float, outcomes: int, tails: int) -> None:
     if tails / outcomes > check_fraction("alpha", alpha, 0.05) + 1e-12:
         warn(
-            f"This test can never reject at alpha = {alpha:g}: there are too few subruns, replicates "
-            "or resamples. Add more."
+            f"This test can never reject at alpha = {alpha:g}: there are too few subruns, "
+            "replicates or resamples. Add more."
         )
 
 
@@ -183,10 +183,11 @@ def _warn_if_unreliable(method: str, name: str, s: int, log: bool) -> None:
     if method == "f" or (s == 1 and name == "T1"):
         if not log:
             warn(
-                "The F test is unreliable unless the outputs are normal. Use log=True, or the default method."
+                "The F test is unreliable unless the outputs are normal. Use log=True, or the "
+                "default method."
             )
     elif name in ("T2", "T3") or (name in TARGETS and s < 5):
         warn(
-            f"The bootstrap test of {name} with {s} replicate{'s' * (s > 1)} is unreliable: it can reject "
-            "a valid model several times as often as alpha. Use method='permutation'."
+            f"The bootstrap test of {name} with {s} replicate{'s' * (s > 1)} is unreliable: it "
+            "can reject a valid model several times as often as alpha. Use method='permutation'."
         )

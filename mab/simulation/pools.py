@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import multiprocessing
 import os
+import pickle
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from mab.simulation.replicate import Record, Task
 
 log = logging.getLogger(__name__)
 
-Chunk = futures.Future[tuple[list[Record], float]]
+Chunk = futures.Future[bytes]
 
 
 class WorkerLost(Exception):
@@ -135,7 +136,7 @@ class LocalPool(Pool):
             self._replace(lane)
             return [worker.timed_out(self.job.timeout)], self.job.timeout
         try:
-            return chunk.result()
+            return pickle.loads(chunk.result())
         except futures.BrokenExecutor as error:
             self._replace(lane)
             raise WorkerLost from error
@@ -181,7 +182,7 @@ class ExecutorPool(Pool):
 
     def collect(self, chunk: Chunk) -> tuple[list[Record], float]:
         try:
-            return chunk.result()
+            return pickle.loads(chunk.result())
         except MabError:
             raise
         except Exception as error:

@@ -168,7 +168,8 @@ class Runner(Experiment):
                 assert self._store is not None
                 raise InvalidValue(
                     f"The store {self._store.path} belongs to another study: the model changed. A "
-                    f"stored replication, run again, gave another {listing(sorted(changed))}. {REMEDY}"
+                    f"stored replication, run again, gave another {listing(sorted(changed))}. "
+                    f"{REMEDY}"
                 )
             self._warn(mistakes.DOES_NOT_REPEAT)
         return True

@@ -1,12 +1,15 @@
 """Packing models for another process. These pickles are only ever sent, never stored."""
 
 import contextlib
+import io
+import marshal
+import os
 import pickle
 import site
 import sys
 import sysconfig
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -22,15 +25,30 @@ def pack(value: Any) -> bytes:
         for module in own:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return cloudpickle.dumps(value)
+        return _dumps(value)
     # Something in those modules cannot be pickled, so the workers must import them.
     try:
-        return cloudpickle.dumps(value)
+        return _dumps(value)
     except Exception as error:
         raise InvalidValue(
             f"The model cannot be sent to other processes: {error}. Open files, connections and "
             "locks inside the model, not around it; or use n_jobs=1 without a timeout."
         ) from error
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Keeps the names of source files, which cloudpickle drops and a traceback needs."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
+def _dumps(value: Any) -> bytes:
+    file = io.BytesIO()
+    _Pickler(file).dump(value)
+    return file.getvalue()
 
 
 def unpack(packed: bytes) -> Any:
@@ -48,7 +66,7 @@ def _own_modules() -> list[ModuleType]:
     """The loaded modules that belong neither to Python, nor to an installed package, nor to us."""
     paths = sysconfig.get_paths()
     folders = [paths["stdlib"], *site.getsitepackages(), site.getusersitepackages()]
-    installed = (*folders, str(Path(__file__).parents[1] / "_")[:-1])
+    installed = (*folders, f"{Path(__file__).parents[1]}{os.sep}")
     return [
         module
         for name, module in list(sys.modules.items())

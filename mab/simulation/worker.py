@@ -3,6 +3,7 @@
 import ctypes
 import os
 import pickle
+import random
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
+from types import SimpleNamespace
 from typing import Any
 
 from mab.inputs.sampler import Law
@@ -40,8 +42,23 @@ def load(job: Job) -> Any:
     """The job's models and the inputs' samplers, unpacked once in each process."""
     if job.name not in _loaded:
         _loaded.clear()
+        _keep_dask_off_the_global_state()
         _loaded[job.name] = unpack(job.packed)
     return _loaded[job.name]
+
+
+def _keep_dask_off_the_global_state() -> None:
+    """Dask's own threads draw from `random` while a model runs. Give them a generator instead."""
+    own = random.Random()
+    stand_in = SimpleNamespace(
+        **{name: getattr(own, name, getattr(random, name)) for name in random.__all__}
+    )
+    for name, module in list(sys.modules.items()):
+        if (
+            name.startswith(("dask.", "distributed.", "tornado."))
+            and vars(module).get("random") is random
+        ):
+            vars(module)["random"] = stand_in
 
 
 def message(job: Job, tasks: Sequence[Task]) -> bytes:
@@ -53,7 +70,7 @@ def message(job: Job, tasks: Sequence[Task]) -> bytes:
     return pickle.dumps((job, bare, uuid.uuid4()))
 
 
-def run_chunk(sent: bytes) -> tuple[list[Record], float]:
+def run_chunk(sent: bytes) -> bytes:
     """Run tasks in order and time them. A slow chunk is cut short, so that others can share it."""
     job, tasks, _ = pickle.loads(sent)
     records: list[Record] = []
@@ -67,7 +84,7 @@ def run_chunk(sent: bytes) -> tuple[list[Record], float]:
             )
             if records[-1].error or time.perf_counter() - start > 2 * CHUNK_SECONDS:
                 break
-    return records, time.perf_counter() - start
+    return pickle.dumps((records, time.perf_counter() - start))
 
 
 def timed_out(timeout: float) -> Record:

@@ -121,7 +121,7 @@ def _links(series: Series) -> list[Link]:
     """The scales worth trying for these values, the likeliest first."""
     low, high = series.limits
     least, most = series.values.min(), series.values.max()
-    if low == 0 and high == math.inf and (most > 0.5 or least == 0) and most <= 1:
+    if low == 0 and high == math.inf and (most > 0.9 or least == 0) and most <= 1:
         high = 1.0  # perhaps a probability
     ranges = [(low, math.inf), (low, high), (-math.inf, math.inf)]
     if low == -math.inf:

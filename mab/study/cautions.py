@@ -38,7 +38,9 @@ def cautions(
         yield message
     good = [record for key, record in experiment.records.items() if key not in experiment.failures]
     for name in never_read(good) if good else ():
-        yield f"The model never read the input {name!r}, so the interval leaves out its uncertainty."
+        yield (
+            f"The model never read the input {name!r}, so the interval leaves out its uncertainty."
+        )
     if not outcome.stop.settled:
         yield (
             f"The interval has not settled: {outcome.stop.reason}, and more replications could "

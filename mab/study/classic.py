@@ -71,5 +71,5 @@ def _passes(response: Response, each: int) -> bool:
     # Resamples of counts tie at a limit, and the least shift would move them all outside.
     if abs(moved.low - low) + abs(moved.high - high) <= STILL * (high - low):
         return True
-    inside = [np.mean((low <= means) & (means <= high)) for means in (now, then)]
+    inside = [float(np.mean((low <= means) & (means <= high))) for means in (now, then)]
     return abs(inside[1] - inside[0]) <= TOLERANCE + 1e-12

@@ -72,4 +72,4 @@ class Direct(Method):
 def _has_enough_resamples(response: Response, level: float) -> bool:
     if not isinstance(response, Simulated):
         return True
-    return np.count_nonzero(response.series.infinite == 0) * (1 - level) / 2 >= FEWEST_IN_TAIL
+    return int((response.series.infinite == 0).sum()) * (1 - level) / 2 >= FEWEST_IN_TAIL

@@ -82,8 +82,9 @@ class Method(ABC):
         if self.options.budget is not None and needed > self.options.budget:
             each = " in each scenario" if self.stability.n_scenarios > 1 else ""
             raise InvalidValue(
-                f"A budget of {self.options.budget:,} is too small for the design: {points:,} points "
-                f"with {replications} replications each{each}. Raise the budget to at least {needed:,}."
+                f"A budget of {self.options.budget:,} is too small for the design: {points:,} "
+                f"points with {replications} replications each{each}. Raise the budget to at "
+                f"least {needed:,}."
             )
 
     def runnable(self, points: Array, rng: Rng) -> Array:
@@ -99,7 +100,9 @@ class Method(ABC):
         outward = MARGIN * (points - self.usable.mean(axis=0))
         further, closer = (self.space.nearest(points + sign * outward) for sign in (1, -1))
         brink = (self.stability(points) & ~self.stability(further)).any(axis=0)
-        return np.where((brink & self.stability(closer).any(axis=0))[:, None], closer, points)
+        movable = brink & self.stability(closer).any(axis=0)
+        points[movable] = closer[movable]
+        return points
 
     @property
     def owners(self) -> Array:

@@ -77,7 +77,7 @@ def _fit(method: Method, target: Target, series: Series, design: Design) -> Resp
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """Linear algebra on one thread is faster at these sizes, and the same on any number of cores."""
+    """Linear algebra on one thread is fast at these sizes, and the same on any machine."""
     return _controller().limit(limits=1, user_api="blas")
 
 

@@ -204,7 +204,8 @@ def _only_name(study: Study, outputs: Mapping[str, Any], usage: str) -> str:
     names = list(study.settings["outputs"] or outputs)
     if len(names) > 1:
         raise InvalidValue(
-            f"There are several outputs: {listing(names)}. Choose one, as in {usage.format(names[0])}."
+            f"There are several outputs: {listing(names)}. Choose one, as in "
+            f"{usage.format(names[0])}."
         )
     return names[0]
 
