@@ -1,0 +1,211 @@
+import csv
+import json
+import shutil
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mab
+from mab.cli.app import main
+from mab.cli.study_file import StudyFile
+
+MODEL = """
+import random
+print("loading")
+
+def model(inputs, seed, speed=1):
+    return inputs["x"].mean / speed * random.uniform(0.99, 1.01)
+
+def overloaded(inputs, speed=1):
+    return inputs["x"].mean / speed > 4.5
+"""
+STUDY = """
+model = "plant.py:model"
+[inputs.x]
+file = "data/x.csv"
+column = "minutes"
+family = "gamma"
+[options]
+rng = 1
+budget = 40
+"""
+DATA = np.random.default_rng(0).gamma(4, 1, 40).round(2)
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Runs the command in this process. Gives the exit code or message, and what it printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["mab", *map(str, arguments)])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, capsys.readouterr().out
+
+    return call
+
+
+@pytest.fixture
+def study(tmp_path):
+    (tmp_path / "work" / "data").mkdir(parents=True)
+    (tmp_path / "work" / "data" / "x.csv").write_text("minutes\n" + "\n".join(map(str, DATA)))
+    (tmp_path / "work" / "plant.py").write_text(MODEL)
+    (tmp_path / "work" / "s.toml").write_text(STUDY)
+    return tmp_path / "work" / "s.toml"
+
+
+def test_the_demo_ends_with_a_report(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "mab", "demo"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "The mean of wait" in done.stdout
+    assert "<img" in (tmp_path / "mab-demo" / "report.html").read_text()
+
+
+def test_init_writes_a_study_that_runs_and_overwrites_nothing(run):
+    assert run("init", "new")[0] == 0
+    assert run("run", "new/study.toml", "--budget", 24, "--workers", 2)[0] == 0
+    assert mab.load("new/study-results/result.json").n_runs == 24
+    Path("new/model.py").write_text("mine")
+    Path("new/study.toml").unlink()
+    assert "Nothing was written" in run("init", "new")[0]
+    assert (Path("new/model.py").read_text(), Path("new/study.toml").exists()) == ("mine", False)
+
+
+def test_run_gives_json_resumes_and_reports_again(run, study):
+    first = json.loads(run("run", study, "--json", "--out", "out")[1])
+    assert first["outputs"]["output"]["estimate"] == pytest.approx(DATA.mean(), rel=0.01)
+    assert "--fresh" in run("run", study, "--seed", 2, "--out", "out")[0]
+    assert run("report", "out/result.json")[0] == 0
+    assert Path("out/result.html").read_text() == Path("out/report.html").read_text()
+    assert run("run", study, "--seed", 2, "--out", "out", "--fresh")[0] == 0
+    assert Path("out/replications-old1.sqlite").exists()
+
+
+def test_scenarios_take_their_own_arguments(run, study):
+    study.write_text(
+        STUDY + 'unstable = "plant.py:overloaded"\n[scenarios.old]\n[scenarios.new]\nspeed = 2'
+    )
+    assert run("run", study, "--out", "out")[0] == 0
+    found = mab.load("out/result.json")
+    assert found.difference("old", "new").estimate == pytest.approx(DATA.mean() / 2, rel=0.02)
+    assert found["old"].chance_unstable > found["new"].chance_unstable == 0
+
+
+def test_a_study_can_run_on_a_dask_scheduler(run, study):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        assert run("run", study, "--scheduler", cluster.scheduler_address, "--out", "far")[0] == 0
+    assert run("run", study, "--out", "near")[0] == 0
+    assert mab.load("far/result.json") == mab.load("near/result.json")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("budget", "budgett", "Did you mean 'budget'"),
+        ("column", "colum", "[inputs.x]: Unknown key 'colum'. Did you mean 'column'"),
+        ("[options]", "[option]", "Did you mean 'options'"),
+        ("rng", "seed", "Did you mean 'rng'"),
+        ('"gamma"', '"gama"', "Did you mean 'gamma'"),
+        ('"minutes"', '"minuts"', "Did you mean 'minutes'"),
+        (":model", ":modle", "Did you mean 'model'"),
+        ("plant.py", "plan.py", "does not exist"),
+        ("data/x.csv", "x.csv", "cannot be opened"),
+        ('"gamma"', "gamma", "line 6"),
+        ("40", '"many"', "whole number"),
+        ("[options]", "[arguments]\nsped = 2\n[options]", "Did you mean 'speed'"),
+        ('family = "gamma"', 'start = "minutes"', "does not go with"),
+        ("\nmodel", "version = 2\nmodel", "Upgrade mab"),
+    ],
+)
+def test_a_mistake_in_a_study_is_one_message(run, study, old, new, message):
+    study.write_text(STUDY.replace(old, new))
+    assert message in run("run", study)[0]
+
+
+def test_a_study_file_reads_the_same_as_windows_saves_it(study):
+    text = 'title = "Caf\N{LATIN SMALL LETTER E WITH ACUTE}"' + STUDY.replace("\n", "\r\n")
+    for encoding in ("utf-8-sig", "utf-16"):
+        study.write_bytes(text.encode(encoding))
+        assert StudyFile(study).title == text[9:13]
+    study.write_bytes(text.encode("cp1252"))
+    with pytest.raises(mab.MabError, match="Save it as UTF-8"):
+        StudyFile(study)
+
+
+def test_an_error_is_a_failure_without_a_traceback(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "mab", "run", "no.toml"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (1, "", 1)
+
+
+def test_a_version_1_study_file_opens_whole(run):
+    run("init")
+    shutil.copy(Path(__file__).parents[1] / "samples" / "study-v1.toml", "old.toml")
+    found = StudyFile(Path("old.toml"))
+    assert {name: each.family for name, each in found.inputs.items()} == {
+        "arrival": "exponential",
+        "service": "gamma",
+        "route": "categorical",
+    }
+    assert found.inputs["arrival"].params["rate"] == pytest.approx(1 / 3, rel=0.15)
+    assert [model.keywords for model in found.models().values()] == [
+        {"customers": 50, "clerks": 2},
+        {"customers": 50, "clerks": 3},
+    ]
+    assert found.options == {
+        "rng": 1,
+        "budget": 100,
+        "bounds": {"wait": [0, np.inf]},
+        "better": "low",
+    }
+
+
+def test_fit_ranks_families_and_plots_them(run, study):
+    code, printed = run(
+        "fit", study.parent / "data" / "x.csv", "--family", "gamma", "--family", "exponential"
+    )
+    assert code == 0
+    assert "Best: gamma" in printed
+    assert Path("x-fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_design_goes_out_and_its_results_come_back(run, study):
+    study.write_text(STUDY + 'method = "classic"')
+    assert "Wrote 40 replications" in run("export", study, "design.csv")[1]
+    assert "may hold results" in run("export", study, "design.csv")[0]
+    rows = csv.DictReader(Path("design.csv").read_text().splitlines())
+    Path("done.csv").write_text(
+        "id,cost\n" + "".join(f"{r['id']},{2 * float(r['x.mean'])}\n" for r in rows)
+    )
+    found = json.loads(run("import", study, "done.csv", "--json")[1])
+    assert found["outputs"]["cost"]["estimate"] == pytest.approx(2 * DATA.mean(), rel=0.001)
+
+
+@pytest.mark.parametrize("test", ["trace", "samples"])
+def test_validate_tells_a_biased_model_from_a_valid_one(run, test):
+    table = np.random.default_rng(0).normal(10, 1, (20, 4))
+    arguments = ("validate", "days.csv", "days.csv", "--real-column", "real", "--test", test)
+    for bias, verdict in ((0, "is not rejected"), (2, "is rejected")):
+        np.savetxt(
+            "days.csv", table + bias * np.eye(4)[0], delimiter=",", header="real,a,b,c", comments=""
+        )
+        assert verdict in run(*arguments, "--plot", "p.png")[1]
+
+
+def test_validate_never_pairs_the_wrong_subruns(run):
+    Path("real.csv").write_text("wait\n3\n\n5\n6\n2\n")
+    Path("sim.csv").write_text("wait\n3\n4\n5\n7\n")
+    assert "row 3" in run("validate", "real.csv", "sim.csv")[0]

@@ -1,0 +1,53 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from mab.intervals.contributions import shapley_effects
+from mab.intervals.percentile import percentile_interval, simultaneous_level
+from mab.intervals.planning import best_split, predicted_width
+
+
+def test_percentiles_are_the_papers_order_statistics():
+    values = np.random.default_rng(0).permutation(np.arange(1.0, 1001))
+    assert percentile_interval(values, 0.95) == (25, 975)
+    assert percentile_interval(np.where(values > 960, np.inf, values), 0.95) == (25, np.inf)
+    assert percentile_interval(np.where(values > 960, np.nan, values), 0.95) == (-np.inf, np.inf)
+
+
+def test_the_simultaneous_level_runs_from_the_plain_one_to_sidaks():
+    rows = np.random.default_rng(0).normal(size=(3, 100_000))
+    assert simultaneous_level(list(rows), 0.95) == pytest.approx(0.95 ** (1 / 3), abs=0.001)
+    assert simultaneous_level([rows[0]] * 3, 0.95) == pytest.approx(0.95, abs=0.001)
+
+
+def test_shapley_effects_of_the_ishigami_function():
+    x = np.random.default_rng(0).uniform(-np.pi, np.pi, (20_000, 3))
+
+    def ishigami(x):
+        return np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
+
+    effects = shapley_effects(ishigami, x, np.arange(3), 3, np.random.default_rng(1))
+    assert effects / effects.sum() == pytest.approx([0.4358, 0.4424, 0.1218], abs=0.025)
+
+
+def test_four_times_the_data_halves_a_normal_interval():
+    values = stats.norm.ppf((np.arange(10_000) + 0.5) / 10_000)
+    shares, sizes = np.array([0.75, 0.25]), np.array([10, 30])
+    assert predicted_width(values, 0.95, shares, sizes, 3 * sizes) == pytest.approx(1.96, abs=0.01)
+
+
+@given(st.integers(0, 1000), st.integers(0, 25))
+def test_the_best_split_is_as_good_as_any(seed, total):
+    rng = np.random.default_rng(seed)
+    shares, sizes = rng.dirichlet([0.5] * 3), rng.integers(3, 40, 3)
+    splits = [s for s in itertools.product(range(total + 1), repeat=3) if sum(s) == total]
+    found = best_split(shares, sizes, total)
+    assert found.sum() == total
+    assert (
+        shares @ (sizes / (sizes + found))
+        <= (sizes / (sizes + np.array(splits)) @ shares).min() * 1.0005
+    )

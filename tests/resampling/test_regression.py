@@ -1,0 +1,124 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import mab
+from mab import resampling
+
+X = np.repeat(np.linspace(0, 4, 9), 6)
+NOISE = np.random.default_rng(1).normal(0, 0.3, len(X))
+BOWL = (X - 1.5) ** 2 + 2 + NOISE
+
+
+def test_a_line_gets_the_textbook_intervals_and_band():
+    y = 1 + 2 * X + NOISE
+    line, fit = stats.linregress(X, y), resampling.regress(X, y, n_resamples=9999, rng=0)
+    half = stats.t.ppf(0.975, 52) * line.stderr
+    assert np.ravel(fit.derivatives(1).confidence_interval) == pytest.approx(
+        [line.slope - half, line.slope + half], abs=0.05 * half
+    )
+    assert fit.parameters().standard_error == pytest.approx(
+        [line.intercept_stderr, line.stderr], rel=0.05
+    )
+    grid = np.linspace(-20, 24, 200)
+    band, points = fit.band(grid), fit.predict(grid)
+    ratio = np.diff(band.confidence_interval, axis=0) / np.diff(points.confidence_interval, axis=0)
+    working_hotelling = np.sqrt(2 * stats.f.ppf(0.95, 2, 52)) / stats.t.ppf(0.975, 52)
+    assert ratio.ravel() == pytest.approx(working_hotelling, rel=0.05)
+    assert resampling.plot_band(grid, band).lines[0].get_ydata() == pytest.approx(band.estimate)
+
+
+def test_a_band_does_not_widen_with_more_resamples():
+    few, many = (
+        resampling.regress(X, BOWL, degree=2, n_resamples=n, rng=0).band(X) for n in (999, 30_000)
+    )
+    assert np.diff(many.confidence_interval, axis=0) == pytest.approx(
+        np.diff(few.confidence_interval, axis=0), rel=0.12
+    )
+
+
+def test_noise_that_depends_on_the_point_gets_the_sandwich_variance():
+    x = np.repeat([0.0, 1], 200)
+    y = np.random.default_rng(0).normal(0, 1 + 9 * x)
+    errors = resampling.regress(x, y, variance="by_point", rng=0).predict([0, 1]).standard_error
+    assert errors == pytest.approx([stats.sem(y[:200]), stats.sem(y[200:])], rel=0.1)
+
+
+def test_a_nonlinear_fit_matches_curve_fit():
+    def decay(x, height, rate):
+        return height * np.exp(-rate * x)
+
+    y = decay(X, 8, 0.7) + NOISE
+    params, covariance = optimize.curve_fit(decay, X, y)
+    found = resampling.regress(X, y, decay, start=[1, 1], rng=0).parameters()
+    assert found.estimate == pytest.approx(params, rel=1e-4)
+    assert found.standard_error == pytest.approx(covariance.diagonal() ** 0.5, rel=0.12)
+
+
+def test_the_fit_test_is_the_lack_of_fit_f_test():
+    fit = resampling.regress(X, BOWL, degree=2, n_resamples=9999, rng=0)
+    pure = 5 * BOWL.reshape(9, 6).var(axis=1, ddof=1).sum()
+    lack = ((BOWL - np.polyval(np.polyfit(X, BOWL, 2), X)) ** 2).sum() - pure
+    assert fit.goodness_of_fit().pvalue == pytest.approx(
+        stats.f.sf(lack / 6 / (pure / 45), 6, 45), abs=0.02
+    )
+    assert resampling.regress(X, BOWL, variance="by_point", rng=0).goodness_of_fit().reject
+
+
+def test_the_optimum_in_one_and_two_factors():
+    a, b, _ = np.polyfit(X, BOWL, 2)
+    best = resampling.regress(X, BOWL, degree=2, rng=0).optimum()
+    assert best.point == pytest.approx([-b / (2 * a)], abs=1e-4)
+    assert best.value.confidence_interval.low < 2 < best.value.confidence_interval.high
+    assert 1.5 in best.region
+    assert 1.7 not in best.region
+    x = np.repeat(list(itertools.product([-1, 0, 1], repeat=2)), 6, axis=0)
+    peak = resampling.regress(
+        x, NOISE - 3 * ((x - [0.3, -0.2]) ** 2).sum(axis=1), degree=2, rng=0
+    ).optimum(better="high")
+    assert [0.3, -0.2] in peak.region
+    assert [0.3, 0] not in peak.region
+
+
+@pytest.mark.parametrize("orthogonal", [True, False])
+def test_important_factors_are_the_subset_with_the_least_cp(orthogonal):
+    rng = np.random.default_rng(3)
+    x = np.array(list(itertools.product([-1.0, 1], repeat=5)))
+    x = x if orthogonal else x + 0.5 * rng.normal(size=(32, 1))
+    y = x @ [2, -2, 0.25, 0, 0] + rng.normal(size=32)
+
+    def rss(subset):
+        return np.linalg.lstsq(np.column_stack([np.ones(32), x[:, list(subset)]]), y)[1][0]
+
+    subsets = [s for size in range(6) for s in itertools.combinations(range(5), size)]
+    best = min(subsets, key=lambda s: rss(s) / (rss(range(5)) / 26) + 2 * len(s))
+    found = resampling.important_factors(x, y, rng=0)
+    assert found.important == best
+    assert found.shares[0] == found.shares[1] == 1 > found.shares[4]
+
+
+def test_the_number_of_terms_and_the_best_function():
+    terms = resampling.best_regression(
+        {d: resampling.regress(X, BOWL, degree=d) for d in range(3)}, rng=0
+    )
+    assert (terms.best, terms.confidence) == (2, 1)
+    y = 3 * np.sqrt(X) + NOISE
+    shapes = {"root": lambda x, a: a * np.sqrt(x), "line": lambda x, a: a * x}
+    fits = {name: resampling.regress(X, y, f, start=[1]) for name, f in shapes.items()}
+    assert resampling.best_regression(fits, n_resamples=99, rng=0).best == "root"
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "options", "message"),
+    [
+        (X, BOWL[1:], {}, "one row for each run"),
+        ([1, 1, 2, 2], [1, 2, 3, 4], {"degree": 2}, "cannot tell 3 terms apart"),
+        ([1, 2, 3], [1, 2, 4], {"variance": "by_point"}, "two runs or more"),
+        (X, BOWL, {"function": np.exp}, "start="),
+    ],
+)
+def test_bad_input_is_explained(x, y, options, message):
+    with pytest.raises(mab.MabError, match=message):
+        resampling.regress(x, y, **options)

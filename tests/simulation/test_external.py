@@ -1,0 +1,69 @@
+import csv
+import random
+
+import pytest
+
+import mab
+from tests.support import queue_inputs
+
+
+def formula(service, arrival, seed):
+    return service / arrival * random.Random(seed).uniform(0.9, 1.1)
+
+
+def model(inputs, seed):
+    return {"load": formula(inputs["service"].mean, inputs["arrival"].mean, seed)}
+
+
+def simulate(design, keep=None):
+    """Play the outside simulator: add the output, and shuffle the rows."""
+    rows = list(csv.DictReader(design.read_text().splitlines()))
+    for row in rows:
+        row["load"] = formula(
+            float(row["service.mean"]), float(row["arrival.mean"]), int(row["seed"])
+        )
+    random.Random(0).shuffle(rows)
+    write(design, rows, keep)
+    return rows
+
+
+def write(path, rows, keep=None):
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, keep or list(rows[0]), extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+@pytest.mark.parametrize(
+    ("method", "rounds", "keep"),
+    [("classic", 1, None), ("direct", 1, ["id", "load"]), ("adaptive", 4, ["seed", "load"])],
+)
+def test_outside_results_give_the_same_result(tmp_path, method, rounds, keep):
+    options, done = {"method": method, "budget": 80, "rng": 1}, []
+    while mab.export_design(
+        queue_inputs(), path := tmp_path / f"{len(done)}.csv", results=done, **options
+    ):
+        simulate(path, keep)
+        done.append(path)
+    assert len(done) == rounds
+    assert mab.import_results(queue_inputs(), done, **options) == mab.analyze(
+        model, queue_inputs(), **options
+    )
+
+
+def test_missing_foreign_and_conflicting_rows_are_named(tmp_path):
+    options, path = {"method": "classic", "budget": 60, "rng": 1}, tmp_path / "design.csv"
+    mab.export_design(queue_inputs(), path, **options)
+    rows = simulate(path)
+    with pytest.raises(mab.MabError, match="60 rows are missing.*those of the design"):
+        mab.import_results(queue_inputs(seed=1), path, **options)
+    for changed, message in (
+        (rows[1:], f"1 rows are missing: '{rows[0]['id']}"),
+        ([*rows, rows[0] | {"load": 9}], "twice with different outputs"),
+        ([rows[0] | {"load": "crashed"}, *rows[1:]], "row 2, column 'load': 'crashed'"),
+    ):
+        write(path, changed)
+        with pytest.raises(mab.MabError, match=message):
+            mab.import_results(queue_inputs(), path, **options)
+    with pytest.raises(mab.MabError, match="Give a seed"):
+        mab.export_design(queue_inputs(), path)

@@ -1,0 +1,196 @@
+import contextlib
+import random
+import resource
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import mab
+from mab.simulation.replicate import Key
+from mab.simulation.store import Store
+from tests.support import Counted, load, queue_inputs
+
+ROOT = Path(__file__).parents[2]
+PROGRAM = """
+import sys, time, mab
+from tests.support import load, queue_inputs
+folder, jobs, budget = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
+
+def model(inputs, seed):
+    with open(folder + "/calls", "a") as calls:
+        calls.write(f"{seed}\\n")
+    time.sleep(0.002)
+    return load(inputs, seed)
+
+result = mab.analyze(model, queue_inputs(), budget=budget, n_jobs=jobs, store=folder + "/store")
+result.to_json(f"{folder}/{sys.argv[4]}.json")
+"""
+
+
+def start(folder, jobs=1, budget=300, name="result", **options):
+    command = [sys.executable, "-c", PROGRAM, str(folder), str(jobs), str(budget), name]
+    return subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True, **options)
+
+
+def finish(process):
+    errors = process.communicate(timeout=120)[1]
+    return process.returncode, errors
+
+
+def calls(folder):
+    path = folder / "calls"
+    return path.read_text().split() if path.exists() else []
+
+
+def is_as_if_uninterrupted(path, budget):
+    found = mab.load(path)
+    return found == mab.analyze(load, queue_inputs(), budget=budget, rng=found.seed)
+
+
+def is_gone(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@pytest.mark.parametrize(("jobs", "kills", "in_flight"), [(1, 14, 1), (2, 6, 200)])
+def test_a_study_killed_at_random_moments_resumes_to_the_same_result(
+    tmp_path, jobs, kills, in_flight
+):
+    rng, budget = random.Random(jobs), 600 * jobs**2
+    for _ in range(kills):
+        due, process = len(calls(tmp_path)) + rng.randint(1, 30), start(tmp_path, jobs, budget)
+        while len(calls(tmp_path)) < due:
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.001)
+        time.sleep(rng.uniform(0, 0.02))
+        family = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(rng.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGINT]))
+        assert finish(process)[0] != 0
+        for _ in range(300):
+            if all(map(is_gone, family)):
+                break
+            time.sleep(0.1)
+        assert all(map(is_gone, family))
+    assert finish(start(tmp_path, jobs, budget)) == (0, "")
+    assert is_as_if_uninterrupted(tmp_path / "result.json", budget)
+    assert len(calls(tmp_path)) <= budget + (kills + 1) * (in_flight + 1)
+
+
+def test_a_full_disk_is_explained_and_the_study_resumes(tmp_path):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
+
+    status, errors = finish(start(tmp_path, preexec_fn=limit_file_size))
+    assert status != 0
+    assert "disk that is not full" in errors
+    assert 10 < len(calls(tmp_path)) < 300
+    assert finish(start(tmp_path))[0] == 0
+    assert is_as_if_uninterrupted(tmp_path / "result.json", 300)
+    assert len(calls(tmp_path)) <= 303
+
+
+def test_two_processes_can_share_a_store(tmp_path):
+    both = [start(tmp_path, name=name) for name in "ab"]
+    assert [finish(process) for process in both] == [(0, "")] * 2
+    assert mab.load(tmp_path / "a.json") == mab.load(tmp_path / "b.json")
+    with contextlib.closing(sqlite3.connect(tmp_path / "store")) as db:
+        assert db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+
+
+@pytest.mark.parametrize("method", ["classic", "adaptive"])
+def test_a_larger_budget_runs_only_what_is_new(tmp_path, method):
+    options, model = {"method": method, "rng": 1}, Counted()
+    mab.analyze(load, queue_inputs(), budget=120, store=tmp_path / "s", **options)
+    larger = mab.analyze(model, queue_inputs(), budget=300, store=tmp_path / "s", **options)
+    assert len(model.seeds) == 180 + 1
+    assert larger == mab.analyze(load, queue_inputs(), budget=300, **options)
+
+
+def test_another_level_needs_no_replications_under_classic(tmp_path):
+    options, model = {"method": "classic", "store": tmp_path / "s"}, Counted()
+    wide = mab.analyze(load, queue_inputs(), **options)
+    narrow = mab.analyze(model, queue_inputs(), confidence_level=0.8, **options)
+    assert len(model.seeds) == 1
+    assert wide.confidence_interval.low < narrow.confidence_interval.low
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"inputs": queue_inputs(seed=1)}, "data of 'arrival' changed"),
+        ({"rng": 2}, "seed changed from 1 to 2"),
+        ({"method": "classic"}, "method changed"),
+        ({"model": lambda inputs, seed: 1.001 * load(inputs, seed)}, "model changed"),
+    ],
+)
+def test_another_study_is_refused_and_adds_nothing(tmp_path, change, reason):
+    study = {
+        "model": load,
+        "inputs": queue_inputs(),
+        "rng": 1,
+        "budget": 60,
+        "store": tmp_path / "s",
+    }
+    mab.analyze(**study)
+    before = (tmp_path / "s").read_bytes()
+    with pytest.raises(mab.MabError, match=reason):
+        mab.analyze(**study | change | {"budget": 120})
+    assert (tmp_path / "s").read_bytes() == before
+
+
+def test_a_model_that_never_repeats_can_still_resume(tmp_path):
+    def model(inputs, seed):
+        return load(inputs, np.random.default_rng().integers(10**9))
+
+    with pytest.warns(mab.MabWarning, match="does not repeat"):
+        first, second = (
+            mab.analyze(model, queue_inputs(), budget=40, store=tmp_path / "s") for _ in "12"
+        )
+    assert first == second
+
+
+@pytest.mark.parametrize(
+    ("statement", "reason"),
+    [
+        (None, "not a mab store"),
+        ("PRAGMA application_id = 0", "not a mab store"),
+        ("PRAGMA user_version = 2", "newer"),
+    ],
+)
+def test_other_files_are_refused_untouched(tmp_path, statement, reason):
+    path = tmp_path / "s"
+    if statement:
+        mab.analyze(load, queue_inputs(), budget=20, store=path)
+        with contextlib.closing(sqlite3.connect(path)) as db:
+            db.execute(statement)
+    else:
+        path.write_text("my only copy of the data")
+    before = path.read_bytes()
+    with pytest.raises(mab.MabError, match=reason):
+        mab.analyze(load, queue_inputs(), store=path)
+    assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
+
+
+def test_a_version_1_store_opens_whole(tmp_path):
+    path = shutil.copy(ROOT / "tests" / "samples" / "store-v1.sqlite", tmp_path)
+    with contextlib.closing(Store(path)) as store:
+        records = store.read()
+    assert len(records) == 30
+    assert all(
+        isinstance(key, Key) and record.outputs["output"] > 0 for key, record in records.items()
+    )
+    model = Counted(lambda inputs, seed: inputs["x"].mean + seed / 2**33)
+    inputs = {"x": mab.Input([3, 1, 4, 1, 5, 9, 2, 6, 5, 3], "gamma")}
+    assert (
+        mab.analyze(model, inputs, method="classic", n_points=10, budget=30, store=path).seed == 1
+    )
+    assert len(model.seeds) == 1

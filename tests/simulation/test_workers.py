@@ -1,0 +1,147 @@
+import concurrent.futures
+import contextlib
+import importlib.util
+import multiprocessing
+import os
+import random
+import signal
+import sys
+import threading
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+import mab
+from tests.support import queue_inputs
+
+OPTIONS = {"budget": 100, "rng": 1}
+
+
+def make_model(before=lambda seed: None):
+    """A closure that draws from both global states and from a sampler."""
+
+    def model(inputs, seed):
+        before(seed)
+        first = random.random()
+        time.sleep(0.001)  # lets another thread in
+        noise = (first + random.random() + np.random.random()) / 30
+        return inputs["service"].sample(50).mean() / inputs["arrival"].mean + noise
+
+    return model
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return mab.analyze(make_model(), queue_inputs(), **OPTIONS)
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 2,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+def workers():
+    children = psutil.Process().children(recursive=True)
+    return [p for p in children if p.status() != "zombie" and "popen_loky" in " ".join(p.cmdline())]
+
+
+def test_local_workers_change_nothing_and_end_with_the_call(serial):
+    assert mab.analyze(make_model(), queue_inputs(), n_jobs=2, **OPTIONS) == serial
+    assert not workers()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: concurrent.futures.ThreadPoolExecutor(4),
+        lambda: concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+    ],
+)
+def test_the_standard_executors_change_nothing(serial, make):
+    with make() as executor:
+        assert mab.analyze(make_model(), queue_inputs(), executor=executor, **OPTIONS) == serial
+
+
+def test_dask_changes_nothing(serial, client):
+    for executor in (client, client.get_executor()):
+        assert mab.analyze(make_model(), queue_inputs(), executor=executor, **OPTIONS) == serial
+
+
+def dies_once(marker):
+    def before(seed):
+        if seed % 11 == 0:
+            with contextlib.suppress(FileExistsError):
+                os.mkdir(marker)
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    return before
+
+
+def test_a_dask_worker_killed_mid_study_changes_nothing(serial, client, tmp_path):
+    model = make_model(dies_once(tmp_path / "died"))
+    assert mab.analyze(model, queue_inputs(), executor=client, **OPTIONS) == serial
+    assert (tmp_path / "died").exists()
+
+
+def test_a_lost_local_workers_replications_are_run_again(serial, tmp_path):
+    assert (
+        mab.analyze(make_model(dies_once(tmp_path / "died")), queue_inputs(), n_jobs=2, **OPTIONS)
+        == serial
+    )
+    assert (tmp_path / "died").exists()
+
+
+def test_a_replication_that_always_kills_its_worker_is_named():
+    model = make_model(lambda seed: seed % 13 == 0 and os._exit(1))
+    with pytest.raises(mab.ReplicationError, match="killed its worker") as caught:
+        mab.analyze(model, queue_inputs(), n_jobs=2, **OPTIONS)
+    assert caught.value.seed % 13 == 0
+
+
+@pytest.mark.parametrize("place", ["local", "dask"])
+def test_a_hung_replication_times_out(place, request):
+    def hang(seed):
+        while seed % 13 == 0:
+            time.sleep(0.01)
+
+    where = {"executor": request.getfixturevalue("client")} if place == "dask" else {}
+    with pytest.raises(mab.ReplicationError, match="timeout of 2 seconds") as caught:
+        mab.analyze(make_model(hang), queue_inputs(), timeout=2, **where, **OPTIONS)
+    assert caught.value.seed % 13 == 0
+    assert not workers()
+
+
+def test_a_workers_error_keeps_the_users_traceback():
+    model = make_model(lambda seed: 1 / (seed % 5))
+    with pytest.raises(mab.ReplicationError, match=r"(?s)test_workers.py.*1 / \(seed % 5\)"):
+        mab.analyze(model, queue_inputs(), n_jobs=2, **OPTIONS)
+
+
+def test_a_model_loaded_from_a_file_travels_with_its_changed_settings(
+    tmp_path, monkeypatch, client
+):
+    (tmp_path / "plant.py").write_text(
+        "SCALE = 1\ndef model(x, seed):\n    return SCALE * x['arrival'].mean + x['service'].mean"
+    )
+    spec = importlib.util.spec_from_file_location("plant", tmp_path / "plant.py")
+    module = importlib.util.module_from_spec(spec)
+    monkeypatch.setitem(sys.modules, "plant", module)
+    spec.loader.exec_module(module)
+    module.SCALE = 100
+    assert mab.analyze(module.model, queue_inputs(), executor=client, budget=30).estimate > 150
+
+
+def test_a_model_that_cannot_travel_is_explained():
+    lock = threading.Lock()
+    with pytest.raises(mab.MabError, match="cannot be sent"):
+        mab.analyze(lambda inputs, seed: lock.locked(), queue_inputs(), n_jobs=2)

@@ -1,0 +1,46 @@
+"""Small synthetic studies whose answers are known."""
+
+import numpy as np
+
+import mab
+
+
+def observations(size=50, seed=0):
+    rng = np.random.default_rng(seed)
+    return {"arrival": rng.exponential(2, size), "service": rng.gamma(4, 0.25, size)}
+
+
+def queue_inputs(size=50, seed=0):
+    data = observations(size, seed)
+    return {
+        "arrival": mab.Input(data["arrival"], "exponential"),
+        "service": mab.Input(data["service"], "gamma"),
+    }
+
+
+def load(inputs, seed):
+    """The mean of this is the traffic load."""
+    noise = np.random.default_rng(seed).gamma(100, 0.01)
+    return inputs["service"].mean / inputs["arrival"].mean * noise
+
+
+def ideal_load_interval(size=50, seed=0):
+    """The percentile interval for the load, by a bootstrap that owes nothing to mab."""
+    rng, data = np.random.default_rng(99), observations(size, seed)
+    means = {name: rng.choice(x, (40_000, size)).mean(axis=1) for name, x in data.items()}
+    return np.quantile(means["service"] / means["arrival"], [0.025, 0.975])
+
+
+def endpoint_error(found, ideal):
+    return (abs(found[0] - ideal[0]) + abs(found[1] - ideal[1])) / (ideal[1] - ideal[0])
+
+
+class Counted:
+    """A model that remembers its calls."""
+
+    def __init__(self, model=load):
+        self.model, self.seeds = model, []
+
+    def __call__(self, inputs, seed):
+        self.seeds.append(seed)
+        return self.model(inputs, seed)
