@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks import harness
-from benchmarks.problems import PROBLEMS
+from benchmarks.problems import PROBLEMS, Problem
+from mab.resampling import delta_interval
 
 # The analyst fits a family that is not the true one. The truth is that of the real system.
 WRONG = {
@@ -16,22 +17,31 @@ WRONG = {
 }
 
 
+def _interval(problem: Problem, m: int, method: str, budget: int, index: int) -> tuple[Any, ...]:
+    inputs = problem.observe(m, index)
+    if method == "delta":
+        found = delta_interval(problem.model, inputs, budget=budget, rng=index)
+        return *found.confidence_interval, budget
+    method, _, interval = method.partition(":")
+    options = {"method": method, "interval": interval or None, "budget": budget or None}
+    result = problem.analyze(inputs, index, **options)
+    return *result.confidence_interval, result.n_runs
+
+
 def trial(name: str, m: int, method: str, budget: int, index: int) -> dict[str, Any]:
     """One interval, and the ideal one for the same data."""
     base, families = WRONG.get(name, (name, {}))
     ideal = PROBLEMS[base].ideal(PROBLEMS[base].observe(m, index), 2_000)
     problem = dataclasses.replace(PROBLEMS[base], fitted_as=families)
-    method, _, interval = method.partition(":")
-    options = {"method": method, "interval": interval or None, "budget": budget or None}
-    result = problem.analyze(problem.observe(m, index), index, **options)
-    (low, high), truth = result.confidence_interval, problem.truth
+    low, high, runs = _interval(problem, m, method, budget, index)
+    truth = problem.truth
     return {
         "covers": low <= truth <= high,
         "too low": high < truth,
         "width": high - low,
         "ideal covers": ideal.low <= truth <= ideal.high,
         "ideal width": ideal.high - ideal.low,
-        "runs": result.n_runs,
+        "runs": runs,
     }
 
 
@@ -41,7 +51,9 @@ if __name__ == "__main__":
         "--problems", nargs="+", default=list(PROBLEMS), choices=[*PROBLEMS, *WRONG]
     )
     parser.add_argument("--m", type=int, nargs="+", default=[10, 20, 50, 200])
-    parser.add_argument("--methods", nargs="+", default=["auto"], help="such as direct:percentile")
+    parser.add_argument(
+        "--methods", nargs="+", default=["auto"], help="such as direct:percentile, or delta"
+    )
     parser.add_argument("--budget", type=int, default=200, help="0 for none")
     options = parser.parse_args()
     cells = list(itertools.product(options.problems, options.m, options.methods, [options.budget]))
