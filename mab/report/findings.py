@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mab.errors import InvalidValue
 from mab.report.rounding import figures, level, percent, roughly, significant
+from mab.simulation.outputs import UNNAMED
 from mab.study.records import Output, Study
 from mab.study.result import Comparison, Result
 
@@ -60,12 +61,12 @@ def headline(study: Study, name: str) -> list[str]:
         return list(_verdict(study, name))
     output = rows(study, name)[0].output
     if output.status == "undefined":
-        return [f"The mean of {name} is undefined: some replications gave no number for it."]
+        return [f"The mean {_named(name)} is undefined: some replications gave no number for it."]
     text, (low, high) = figures(output), output.confidence_interval
     usual = output.conditional_interval.high - output.conditional_interval.low
     sentences = [
-        f"The mean of {name} is estimated at {text.estimate}. Given the limited data, it could be "
-        f"anywhere from {text.interval} ({level(output.confidence_level)} confidence)."
+        f"The mean {_named(name)} is estimated at {text.estimate}. Given the limited data, it "
+        f"could be anywhere from {text.interval} ({level(output.confidence_level)} confidence)."
     ]
     if output.noisy and 0 < 1.5 * usual < high - low < math.inf:
         sentences.append(
@@ -82,7 +83,7 @@ def headline(study: Study, name: str) -> list[str]:
 def _verdict(study: Comparison, name: str) -> Iterator[str]:
     if any(row.output.status == "undefined" for row in rows(study, name)):
         yield (
-            f"The scenarios cannot all be compared on {name}: some replications gave no number "
+            f"The scenarios cannot all be compared on {name!r}: some replications gave no number "
             "for it."
         )
         return
@@ -95,16 +96,18 @@ def _verdict(study: Comparison, name: str) -> Iterator[str]:
     confidence = level(study.settings["confidence_level"])
     if close:
         yield (
-            f"No scenario clearly has the {way}est {name}. The likeliest is {best} "
+            f"No scenario clearly has the {way}est mean {_named(name)}. The likeliest is {best!r} "
             f"({percent(shares[best])}), but at {confidence} confidence the data cannot tell it "
-            f"from {_joined(close)}."
+            f"from {_joined(list(map(repr, close)))}."
         )
     else:
-        yield f"The {way}est {name} is clearly with {best} ({confidence} confidence)."
+        yield (
+            f"The {way}est mean {_named(name)} is clearly with {best!r} ({confidence} confidence)."
+        )
     for other, gap in list(gaps.items())[:MOST_NAMED]:
         text = figures(gap)
         yield (
-            f"Its lead over {other} is estimated at {text.estimate}, and could be from "
+            f"Its lead over {other!r} is estimated at {text.estimate}, and could be from "
             f"{text.interval}."
         )
 
@@ -126,12 +129,15 @@ def deciding(study: Study, name: str) -> Row:
 def next_steps(study: Study, name: str) -> list[str]:
     """Which data to collect, or whether to simulate more."""
     row = deciding(study, name)
-    output, subject = row.output, f"the difference in {name}" if row.against else name
+    output, subject = (
+        row.output,
+        f"the difference in {name!r}" if row.against else f"the mean {_named(name)}",
+    )
     if output.status != "ok" or not any(output.contributions.values()):
         return []
     ranked = sorted(output.contributions.items(), key=lambda pair: -pair[1])
     named = _joined(
-        [f"{each} ({roughly(share)})" for each, share in ranked[:MOST_NAMED] if share >= 0.005]
+        [f"{each!r} ({roughly(share)})" for each, share in ranked[:MOST_NAMED] if share >= 0.005]
     )
     simulation = f"{percent(output.simulation_share)} from simulation"
     steps = [
@@ -146,7 +152,7 @@ def next_steps(study: Study, name: str) -> list[str]:
     total = int(float(f"{sum(output.n_observations[each] for each, _ in ranked[:MOST_NAMED]):.1g}"))
     split = output.best_split(total)
     wanted = sorted(((n, each) for each, n in split.items() if n), reverse=True)
-    parts = [f"{n:,} of {each}" for n, each in wanted[: MOST_NAMED + 1]]
+    parts = [f"{n:,} of {each!r}" for n, each in wanted[: MOST_NAMED + 1]]
     if rest := sum(n for n, _ in wanted[MOST_NAMED + 1 :]):
         parts.append(f"{rest:,} of others")
     now, width = significant(_width(output)), output.predicted_width(split)
@@ -166,6 +172,10 @@ def effort(study: Study) -> str:
         f"{study.n_runs:,} replications, {study.settings['method']} method; stopped as "
         f"{study.stop_reason}."
     )
+
+
+def _named(name: str) -> str:
+    return name if name == UNNAMED else f"of {name!r}"
 
 
 def _width(output: Output) -> float:

@@ -1,12 +1,13 @@
 """A result as text for a terminal."""
 
+import itertools
 import textwrap
 
 from mab.report import findings, tables
 from mab.study.records import Study
 from mab.text import printable
 
-WIDTH = 88
+WIDTH, WIDEST_CELL = 88, 36
 MOST_INPUTS = 8
 
 
@@ -53,6 +54,15 @@ def _listed(title: str, items: list[str]) -> str:
 
 
 def _table(cells: list[list[str]]) -> str:
-    widths = [min(max(map(len, column)), 40) for column in zip(*cells, strict=True)]
-    lines = ["   ".join(c.ljust(w) for c, w in zip(row, widths, strict=True)) for row in cells]
-    return "\n".join("  " + line.rstrip() for line in lines)
+    widths = [min(max(map(len, column)), WIDEST_CELL) for column in zip(*cells, strict=True)]
+    lines = []
+    for row in cells:
+        line = ""
+        for cell, end in zip(row, itertools.accumulate(width + 3 for width in widths), strict=True):
+            line += cell
+            if len(cell) > WIDEST_CELL:  # a long name gets a line to itself
+                lines.append(line)
+                line = ""
+            line = line.ljust(end)
+        lines.append(line)
+    return "\n".join("  " + line.rstrip() for line in lines if line.strip())

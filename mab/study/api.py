@@ -1,25 +1,16 @@
 """The calls that run a study."""
 
-import contextlib
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from mab.errors import InvalidValue, unknown, warn
-from mab.inputs.checks import data_warnings
-from mab.inputs.input import Input, unpack
-from mab.inputs.space import MomentSpace
-from mab.simulation.dispatch import Dispatcher, InProcess
-from mab.simulation.experiment import Experiment
-from mab.simulation.progress import Progress
+from mab.errors import InvalidValue
+from mab.inputs.input import Input
+from mab.simulation.external import MissingRows, write_design
 from mab.simulation.replicate import Model
-from mab.simulation.runner import Runner
-from mab.simulation.store import Store
-from mab.study.conclude import conclude
-from mab.study.options import Options, Unstable
-from mab.study.pipeline import one_thread, run_study
+from mab.study.options import Unstable
+from mab.study.plan import Plan
 from mab.study.result import Comparison, Path, Result
 
 
@@ -102,7 +93,7 @@ def analyze(
         For anything that the caller can mend. A failed replication is a `ReplicationError`.
     """
     options = {name: value for name, value in locals().items() if name not in ("model", "inputs")}
-    return _simulate({"": model}, inputs, options)
+    return Plan(inputs, options).simulate({"": model})
 
 
 def compare(
@@ -134,7 +125,7 @@ def compare(
         raise InvalidValue(
             "compare needs at least two scenarios, as in {'two nurses': model_a, 'three': model_b}."
         )
-    return _simulate(scenarios, inputs, options | {"better": better})
+    return Plan(inputs, options | {"better": better}).simulate(scenarios)
 
 
 def export_design(
@@ -160,8 +151,6 @@ def export_design(
     int
         The number of rows written. If it is 0 the study is complete, and no file is written.
     """
-    from mab.simulation.external import MissingRows, write_design
-
     try:
         import_results(inputs, results, **options)
     except MissingRows as missing:
@@ -188,107 +177,5 @@ def import_results(
     Result
         The same as `analyze` gives with a model that returns those outputs.
     """
-    from mab.simulation.external import External
-
-    study = _Study(inputs, options)
-    settled = study.options
-    if settled.rng is None:
-        raise InvalidValue("Give a seed, such as rng=1, so that every round has the same design.")
     paths = [results] if isinstance(results, str | os.PathLike) else list(results)
-    skip = settled.on_failure == "skip"
-    return study.run([""], External(study.space, settled.seed, settled.outputs, paths, skip))
-
-
-class _Study:
-    """Checked inputs and options."""
-
-    def __init__(self, inputs: Mapping[str, Input], options: Mapping[str, Any]) -> None:
-        known = [name for name, field in Options.__dataclass_fields__.items() if field.init]
-        for name in options.keys() - set(known):
-            raise InvalidValue(unknown("option", name, known))
-        fits, self._chosen = unpack(inputs)
-        self.options = Options(**options).settle(fits)
-        self.space = MomentSpace(fits)
-        self._warnings = data_warnings(fits, self._chosen)
-
-    def announce(self) -> None:
-        """Warn about the data now, while stopping is still cheap."""
-        for message in self._warnings:
-            warn(message)
-
-    def run(self, scenarios: Sequence[str], experiment: Experiment) -> Any:
-        outcome = run_study(self.space, self.options, scenarios, experiment)
-        with one_thread():
-            return conclude(
-                outcome,
-                experiment,
-                scenarios,
-                chosen=self._chosen,
-                warnings=self._warnings,
-            )
-
-    def identity(self, scenarios: Sequence[str]) -> dict[str, Any]:
-        """What a store must share with this study. The budget and the level may differ."""
-        identity: dict[str, Any] = {"list of inputs": list(self.space.fits)}
-        for name, fit in self.space.fits.items():
-            content = fit.data.astype("<f8").tobytes() + repr((fit.labels, fit.data.shape)).encode()
-            identity[f"data of {name!r}"] = hashlib.sha256(content).hexdigest()
-            identity[f"family of {name!r}"] = fit.family
-        for name in ("seed", "method", "interval", "n_points", "replications", "n_resamples"):
-            identity[name] = getattr(self.options, name)
-        return identity | {"list of scenarios": list(scenarios)}
-
-
-def _simulate(
-    scenarios: Mapping[str, Model],
-    inputs: Mapping[str, Input],
-    given: Mapping[str, Any],
-) -> Any:
-    """Run a study of Python models, and release its workers and its store however it ends."""
-    models = list(scenarios.values())
-    for model in models:
-        if not callable(model):
-            raise InvalidValue(
-                f"The model is of type {type(model).__name__}. Pass a function model(inputs, seed) "
-                "itself, without calling it."
-            )
-    study = _Study(inputs, given)
-    options, space = study.options, study.space
-    study.announce()
-    with contextlib.ExitStack() as stack:
-        store = None
-        if options.store is not None:
-            store = stack.enter_context(contextlib.closing(Store(options.store)))
-            options.seed = store.claim(
-                study.identity(list(scenarios)), any_seed=options.rng is None
-            )
-        workers = stack.enter_context(contextlib.closing(_workers(models, space, options)))
-        progress = stack.enter_context(
-            contextlib.closing(Progress(options.progress, options.budget))
-        )
-        runner = Runner(
-            space,
-            options.seed,
-            options.outputs,
-            models=models,
-            workers=workers,
-            store=store,
-            progress=progress,
-            skip=options.on_failure == "skip",
-        )
-        return study.run(list(scenarios), runner)
-
-
-def _workers(
-    models: Sequence[Model], space: MomentSpace, options: Options
-) -> InProcess | Dispatcher:
-    if options.n_jobs == 1 and options.executor is None and options.timeout is None:
-        return InProcess(models, options.mute)
-    return Dispatcher(
-        models,
-        {name: fit.law().draw for name, fit in space.fits.items()},
-        n_jobs=options.n_jobs,
-        executor=options.executor,
-        mute=options.mute,
-        timeout=options.timeout,
-    )
+    return Plan(inputs, options).read_back(paths)

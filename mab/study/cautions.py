@@ -1,6 +1,7 @@
 """Warnings about how a study went."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ from mab.study.targets import Target
 FEW_EVENTS = 10
 # A metamodel is poor if the typical leave-one-out error is this many times what it claims.
 POOR_FIT = 2.5
+MOST_NAMED = 4
 
 
 def cautions(
@@ -46,11 +48,16 @@ def cautions(
             f"The interval has not settled: {outcome.stop.reason}, and more replications could "
             "still move its limits. Run again with a larger budget."
         )
+    subjects = defaultdict(list)
     for target, output in outputs.items():
         if target.against is None:
             where = f" in {scenarios[target.scenario]!r}" if len(scenarios) > 1 else ""
             for fault in _about(output, outcome.responses[target]):
-                yield f"The output {output.name!r}{where} {fault}"
+                subjects[fault].append(f"{output.name!r}{where}")
+    for fault, names in subjects.items():
+        more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
+        lead = "Each of the outputs" if len(names) > 1 else "The output"
+        yield f"{lead} {', '.join(names[:MOST_NAMED])}{more} {fault}"
 
 
 def _about(output: Output, response: Response) -> Iterator[str]:

@@ -107,6 +107,10 @@ def test_names_stay_text_in_every_format(result):
     assert float(rows[1]["low"]) == result["long name " * 12].confidence_interval.low < 0
 
 
+def test_a_warning_that_fits_many_outputs_is_given_once(result):
+    assert sum("no upper limit" in warning for warning in result.warnings) == 1
+
+
 def test_the_frame_has_the_exact_figures(result, comparison):
     assert (
         tuple(result.to_frame().loc[HOSTILE, ["low", "high"]])
@@ -120,7 +124,7 @@ def test_the_frame_has_the_exact_figures(result, comparison):
 
 
 def test_the_summary_names_the_best_scenario(comparison):
-    assert str(comparison).startswith("The lowest output is clearly with =<script>")
+    assert str(comparison).startswith("The lowest mean output is clearly with '=<script>")
 
 
 def test_every_plot_draws_on_the_given_axes(result, comparison):

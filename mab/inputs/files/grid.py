@@ -57,10 +57,10 @@ def read_grid(
         return _read_workbook(content, names, sheet)
     if sheet is not None:
         raise InvalidValue("it is a text file, which has no sheets. Leave out sheet=.")
-    return _read_text(decode(content, names), names, decimal)
+    return _read_text(_decode(content, names), names, decimal)
 
 
-def decode(content: bytes, names: Sequence[str]) -> str:
+def _decode(content: bytes, names: Sequence[str]) -> str:
     """The text, in whichever encoding it was saved."""
     for mark, encoding in MARKS:
         if content.startswith(mark):
