@@ -59,10 +59,11 @@ if __name__ == "__main__":
     cells = list(itertools.product(options.problems, options.m, options.methods, [options.budget]))
     rows = []
     for cell, found in harness.run("coverage", trial, cells, options).items():
-        finite = np.isfinite(found["width"] + found["ideal width"])
-        ratio = found["width"][finite].mean() / found["ideal width"][finite].mean()
+        both = np.array([found["width"], found["ideal width"]])
+        ours, ideal = both[:, np.isfinite(both).all(axis=0)]
         rates = map(harness.percent, (found["covers"], found["ideal covers"]))
-        infinite, runs = 100 * np.isinf(found["width"]).mean(), found["runs"].mean()
-        rows.append((*cell[:3], *rates, f"{ratio:.2f}", f"{infinite:.0f}", f"{runs:.0f}"))
-    header = ("Coverage %", "Ideal's coverage %", "Width / ideal", "Infinite %", "Replications")
-    harness.table(("Problem", "m", "Method", *header), rows)
+        ratios = f"{ours.mean() / ideal.mean():.2f}", f"{np.median(ours) / np.median(ideal):.2f}"
+        infinite = "{:.0f} ({:.0f})".format(*100 * (~np.isfinite(both)).mean(axis=1))
+        rows.append((*cell[:3], *rates, *ratios, infinite, f"{found['runs'].mean():.0f}"))
+    header = ("Coverage %", "Ideal's", "Mean width / ideal's", "Median", "Infinite % (ideal's)")
+    harness.table(("Problem", "m", "Method", *header, "Replications"), rows)
