@@ -130,13 +130,13 @@ class Regression:
         return Estimate.from_resamples(slopes[0], slopes[1:], confidence_level)
 
     def band(self, x: Any, *, confidence_level: float = 0.95) -> Estimate:
-        """A band that holds at all the points at once: the envelope of the most central curves."""
+        """A band for all the points at once, just wide enough for the most central curves."""
         level = check_fraction("confidence_level", confidence_level, 0.95)
         values = self._curve(self._draws, self._points(x))
         curves, errors = values[1:], values[1:].std(axis=0, ddof=1)
         distance = (np.abs(curves - values[0]) / np.where(errors > 0, errors, 1)).max(axis=1)
-        central = curves[distance <= np.quantile(distance, level, method="higher")]
-        return Estimate(values[0], Limits(central.min(axis=0), central.max(axis=0)), errors, curves)
+        half = np.quantile(distance, level, method="higher") * errors
+        return Estimate(values[0], Limits(values[0] - half, values[0] + half), errors, curves)
 
     def optimum(
         self, bounds: Any = None, *, better: str = "low", confidence_level: float = 0.95
