@@ -11,13 +11,15 @@ from scipy import special
 import mab
 from benchmarks import harness
 from benchmarks.problems import PROBLEMS, Problem
+from mab.arrays import Array
 from mab.inputs.sampler import Inputs
 from simulators import fast
 
 QUEUE = PROBLEMS["gig1k"]
 # The paper asks for at least this many, and does not say how many it used.
 N_RESAMPLES = 1_000
-COLUMNS = list(itertools.product((600, 1200), (20, 40, 60)))
+BUDGETS, POINTS = (600, 1200), (20, 40, 60)
+COLUMNS = list(itertools.product(BUDGETS, POINTS))
 # By m: the paper's coverages and widths, in the order of COLUMNS.
 PAPER: dict[int, tuple[tuple[float, ...], ...]] = {
     10: ((88.8, 90.9, 86.2, 89.0, 90.2, 83.3), (48.97, 47.90, 44.09, 49.39, 48.45, 43.64)),
@@ -59,11 +61,17 @@ def classic(m: int, k: int, budget: int, trial: int) -> dict[str, Any]:
     return _score(*result.confidence_interval)
 
 
-def conditional(m: int, budget: int, trial: int) -> dict[str, Any]:
-    """One Student interval, from the whole budget spent at the fitted inputs."""
+@functools.lru_cache(maxsize=1)
+def _at_the_fit(m: int, trial: int) -> Array:
+    """The largest budget's replications at the fitted inputs. A smaller budget has the first."""
     laws = {name: given._fit.law() for name, given in QUEUE.observe(m, trial).items()}
     inputs = Inputs(laws, seed=trial)
-    values = np.array([fast.gig1k(inputs, trial) for _ in range(budget)])
+    return np.array([fast.gig1k(inputs, trial) for _ in range(max(BUDGETS))])
+
+
+def conditional(m: int, budget: int, trial: int) -> dict[str, Any]:
+    """One Student interval, from the whole budget spent at the fitted inputs."""
+    values = _at_the_fit(m, trial)[:budget]
     half = special.stdtrit(budget - 1, 0.975) * values.std(ddof=1) / budget**0.5
     return _score(values.mean() - half, values.mean() + half)
 
@@ -118,8 +126,8 @@ def print_check(options: Any) -> None:
 if __name__ == "__main__":
     parser = harness.parser(__doc__, trials=500)
     parser.add_argument("--m", type=int, nargs="+", default=list(PAPER), choices=list(PAPER))
-    parser.add_argument("--budget", type=int, nargs="+", default=[600], choices=[600, 1200])
-    parser.add_argument("--k", type=int, nargs="+", default=[40], choices=[20, 40, 60])
+    parser.add_argument("--budget", type=int, nargs="+", default=[600], choices=BUDGETS)
+    parser.add_argument("--k", type=int, nargs="+", default=[40], choices=POINTS)
     parser.add_argument("--check", action="store_true", help="run the replication check instead")
     arguments = parser.parse_args()
     (print_check if arguments.check else print_table)(arguments)

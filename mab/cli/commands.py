@@ -1,6 +1,9 @@
 """What the commands do."""
 
 import contextlib
+import dataclasses
+import os
+import shlex
 import sys
 import tempfile
 import warnings
@@ -40,7 +43,7 @@ def demo(out: Path) -> None:
 def run(
     path: Path, out: Path | None, scheduler: str | None, *, fresh: bool, as_json: bool, **flags: Any
 ) -> None:
-    with contextlib.redirect_stdout(sys.stderr):  # what a model prints must not spoil the JSON
+    with _output_aside():
         study = StudyFile(path)
         models, out = study.models(), out or _results_folder(path)
         options = {"store": out / STORE} | _options(study, flags)
@@ -79,7 +82,9 @@ def export(path: Path, design: Path, results: list[Path], **flags: Any) -> None:
             f"Wrote {rows:,} replications to {design}. Run them, add a column for each output, "
             "then:"
         )
-        say(f"  mab import {path} {' '.join(map(str, [*results, design]))}")
+        given = {"--budget": flags["budget"], "--seed": flags["rng"]}
+        words = [path, *results, design, *(f"{k}={v}" for k, v in given.items() if v is not None)]
+        say("  mab import " + shlex.join(map(str, words)))
     else:
         say("The study needs no more replications. Finish it with 'mab import'.")
 
@@ -168,6 +173,20 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 
 @contextlib.contextmanager
+def _output_aside() -> Iterator[None]:
+    """Send what a model prints, from any language, to standard error: it would spoil the JSON."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextlib.contextmanager
 def _warnings_briefly() -> Iterator[None]:
     """The summary repeats a study's warnings, so they are shown early only to someone watching."""
     with warnings.catch_warnings():
@@ -177,8 +196,9 @@ def _warnings_briefly() -> Iterator[None]:
 
 
 def _deliver(result: Any, study: StudyFile, out: Path, *, as_json: bool) -> None:
+    result = dataclasses.replace(result, title=study.title or "")
     text = result.to_json(out / "result.json")
-    say(text if as_json else result)
     write_text(out / "result.csv", result.to_csv(), encoding="utf-8-sig")  # the mark is for Excel
-    result.to_html(out / "report.html", title=study.title)
+    result.to_html(out / "report.html")
+    say(text if as_json else result)
     say(f"\nThe report is {out / 'report.html'}", aside=True)

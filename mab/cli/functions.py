@@ -1,5 +1,6 @@
 """Finding the function that a study file names."""
 
+import contextlib
 import functools
 import importlib
 import importlib.util
@@ -12,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from mab.errors import InvalidValue, MabError, unknown
+from mab.simulation.modules import importing_from
 
 
 def find(reference: str, folder: Path) -> Callable[..., Any]:
@@ -45,7 +47,14 @@ def bind(
             f"A function that takes {signature} cannot be called with ({first}): {error}. "
             "Mend its parameters, or give the others under [arguments]."
         ) from None
-    return functools.partial(function, **arguments) if arguments else function
+    return _Bound(function, **arguments) if arguments else function
+
+
+class _Bound(functools.partial[Any]):
+    @property
+    def study_file_arguments(self) -> str:
+        """What a store remembers of the arguments."""
+        return ", ".join(f"{name} = {value!r}" for name, value in sorted(self.keywords.items()))
 
 
 def _load(source: str, folder: Path) -> ModuleType:
@@ -54,10 +63,11 @@ def _load(source: str, folder: Path) -> ModuleType:
     if is_file and not path.is_file():
         raise InvalidValue(f"The file {path} does not exist. Paths are relative to the study file.")
     home = str(path.parent if is_file else folder.resolve())
-    if home not in sys.path:
+    if home not in sys.path:  # for what the model imports later
         sys.path.insert(0, home)
     try:
-        return _run_file(path) if is_file else importlib.import_module(source)
+        with contextlib.chdir(folder), importing_from(home):
+            return _run_file(path) if is_file else importlib.import_module(source)
     except MabError:
         raise
     except (Exception, SystemExit) as error:

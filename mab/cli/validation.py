@@ -1,5 +1,6 @@
 """The `mab validate` command."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,14 @@ from mab import resampling
 from mab.arrays import Array
 from mab.cli.commands import say
 from mab.errors import InvalidValue, check_choice
-from mab.inputs.files.cells import is_missing
+from mab.inputs.files.cells import is_missing, plain
 from mab.inputs.files.numbers import read_numbers
 from mab.inputs.files.readers import read_values
 from mab.inputs.files.table import opened
 from mab.report.style import save
+
+# Headings of columns that name the subruns, and are no replicate.
+LABEL = re.compile(r"(day|week|month|year|date|shift|period|subrun|run|seed)( ?(no\.?|number|id))?")
 
 
 def validate(
@@ -35,6 +39,7 @@ def validate(
         at = table.locate(real_column)
     with opened(simulated, columns, decimal=decimal, quiet=True) as table:
         others = [i for i in table.value_columns() if i != at or not real.samefile(simulated)]
+        others = [i for i in others if not LABEL.fullmatch(plain(table.heading(i)))]
         positions = [table.locate(name) for name in columns] or others
         if not positions:
             raise InvalidValue("it has no column of simulated outputs. Add one.")

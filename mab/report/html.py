@@ -26,7 +26,7 @@ def page(study: Study, title: str | None = None) -> str:
     return _render(
         "page.html",
         study,
-        title=title or default,
+        title=title or study.title or default,
         detailed={name: pictures.of_output(study, name, brief=False) for name in detailed},
         others=[
             picture for name in others for picture in pictures.of_output(study, name, brief=True)

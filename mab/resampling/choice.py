@@ -52,12 +52,14 @@ def best_system(
         {k: numbers(f"the system {k!r}", v) for k, v in outputs.items()},
         generator(rng),
     )
-    fits = {name: fit_mle(values, family) for name, values in samples.items()} if family else {}
+    fits = {k: fit_mle(v, family) for k, v in samples.items() if family and np.ptp(v) > 0}
 
     def draw(name: Any, shape: Any = 1) -> Array:
         if name not in samples:
             raise InvalidValue(unknown("system", name, samples))
-        return fits[name].sample(shape, random) if fits else resampled(samples[name], shape, random)
+        if name in fits:
+            return fits[name].sample(shape, random)
+        return resampled(samples[name], shape, random)
 
     if procedure:
         chosen = Counter(procedure(draw) for _ in range(check_count("n_resamples", n_resamples, 2)))
@@ -79,7 +81,7 @@ def best_system(
 
 def _lowest(names: list[Any], observed: Array, scores: Array) -> Choice:
     """Ties share the credit."""
-    wins = scores == scores.min(axis=1, keepdims=True)
+    wins = np.isclose(scores, scores.min(axis=1, keepdims=True), rtol=1e-13, atol=0)
     shares = (wins / wins.sum(axis=1, keepdims=True)).mean(axis=0)
     return Choice(names[int(observed.argmin())], dict(zip(names, shares.tolist(), strict=True)))
 
@@ -124,6 +126,8 @@ def important_factors(
     labels = list(getattr(x, "columns", range(design.shape[1])) if names is None else names)
     if len(set(labels)) != design.shape[1]:
         raise InvalidValue(f"Give {design.shape[1]} different names, one for each column of x.")
+    if np.ptp(outputs) == 0:
+        raise InvalidValue("y is constant, so no factor matters. Check that it is the output.")
     random, centred = generator(rng), design - design.mean(axis=0)
     full = regress(centred, outputs, variance=variance, n_resamples=n_resamples, rng=random)
     rows = np.vstack(

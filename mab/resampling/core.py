@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from mab.arrays import Array, Rng, batch_sizes
-from mab.errors import InvalidValue, check_count, check_fraction
+from mab.errors import InvalidValue, check_count, check_fraction, warn
 from mab.inputs.observations import as_numbers
 
 N_RESAMPLES = 999
@@ -35,6 +35,7 @@ class Estimate:
     def from_resamples(cls, estimate: Any, draws: Array, level: float) -> "Estimate":
         """The percentile interval, at the ranks (B + 1) alpha / 2 from each end."""
         tail = (1 - check_fraction("confidence_level", level, 0.95)) / 2
+        check_draws(draws, tail)
         rank = max(int((len(draws) + 1) * tail + 1e-9), 1)
         ordered = np.sort(draws, axis=0)
         with np.errstate(invalid="ignore"):  # infinite values have no sd
@@ -88,6 +89,29 @@ class Choice:
         return self.shares[self.best]
 
 
+def check_draws(draws: Array, tail: float) -> None:
+    """Refuse resampled values that cannot be ranked, and warn if a tail holds less than one."""
+    if undefined := np.count_nonzero(np.isnan(draws).reshape(len(draws), -1).any(axis=1)):
+        raise InvalidValue(
+            f"The function is NaN in {undefined:,} of {len(draws):,} resamples, so it has no "
+            "limits. Make it return a number, or infinity, for any parameters near the fitted ones."
+        )
+    if (len(draws) + 1) * tail < 1 - 1e-9:
+        warn(
+            f"{len(draws):,} resamples are too few for this level, so the limits are too narrow. "
+            f"Set n_resamples to at least {round(1 / tail):,}."
+        )
+
+
+def warn_if_powerless(alpha: float, outcomes: int, tails: int) -> None:
+    """Warn if even the most extreme of these equally likely outcomes would not reject."""
+    if tails / outcomes > check_fraction("alpha", alpha, 0.05) + 1e-12:
+        warn(
+            f"This test can never reject at alpha = {alpha:g}: there are too few outputs or "
+            "resamples. Add more."
+        )
+
+
 def pvalue(null: Array, observed: float, *, two_sided: bool) -> float:
     """(count + 1) / (n + 1), counting as ties the values that differ only by rounding."""
     finite = np.abs(null[np.isfinite(null)])
@@ -125,3 +149,8 @@ def numbers(name: str, data: Any, ndim: int = 1, least: int = 2) -> Array:
         return as_numbers(data, ndim, least)
     except InvalidValue as error:
         raise InvalidValue(f"In {name}: {error}") from None
+
+
+def number_rows(name: str, data: Any) -> Array:
+    """Finite floats in one dimension or two, as they were given."""
+    return numbers(name, data, ndim=min(np.array(data, dtype=object).ndim, 2) or 1)

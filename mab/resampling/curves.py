@@ -9,7 +9,10 @@ import numpy as np
 from scipy import optimize
 
 from mab.arrays import Array
-from mab.errors import InvalidValue
+from mab.errors import InvalidValue, warn
+
+# MINPACK's status when it gives up, and the share of resamples that may end so unremarked.
+OUT_OF_STEPS, RARELY = 5, 0.01
 
 
 class Curve(ABC):
@@ -64,24 +67,41 @@ class Custom(Curve):
 
     def __init__(self, x: Array, function: Callable[..., Any], start: Array) -> None:
         self._x, self._function, self._start, self.size = x, function, start, len(start)
+        try:
+            with np.errstate(all="ignore"):
+                first = self._values(start, x)
+        except (TypeError, ValueError, IndexError) as error:
+            raise InvalidValue(
+                f"The regression function fails at start: {error}. It gets x, with one row for "
+                f"each run, and the {len(start)} values of start, and must give one value a run."
+            ) from error
+        if not np.isfinite(first).all():
+            raise InvalidValue("The regression function is not finite at start. Give another.")
 
     def _values(self, params: Array, x: Array) -> Array:
         return np.broadcast_to(self._function(x[:, 0] if x.shape[1] == 1 else x, *params), len(x))
 
     def fit(self, y: Array, start: Array | None = None) -> Array:
-        start = self._start if start is None else start
-        if not np.isfinite(self._values(start, self._x)).all():
+        solved = [self._solve(row, self._start if start is None else start) for row in y]
+        failed = sum(not converged for _, converged in solved)
+        if failed and start is None:
             raise InvalidValue(
-                "The regression function is not finite at start. Give another start."
+                "The least-squares fit did not converge. Give a better start, or a function with "
+                "fewer parameters."
             )
+        if failed > RARELY * len(y):
+            warn(
+                f"The least-squares fit did not converge for {failed / len(y):.0%} of resamples, "
+                "so its results are rough. Use a function with fewer parameters."
+            )
+        return np.array([params for params, _ in solved])
 
-        def solve(row: Array) -> Array:
-            with np.errstate(all="ignore"):
-                return optimize.leastsq(
-                    lambda p: self._values(p, self._x) - row, start, full_output=True
-                )[0]
-
-        return np.array([solve(row) for row in y])
+    def _solve(self, y: Array, start: Array) -> tuple[Array, bool]:
+        with np.errstate(all="ignore"):
+            params, _, details, _, status = optimize.leastsq(
+                lambda p: self._values(p, self._x) - y, start, full_output=True, maxfev=2_000
+            )
+        return params, status != OUT_OF_STEPS and bool(np.isfinite(details["fvec"]).all())
 
     def __call__(self, params: Array, x: Array) -> Array:
         points = np.broadcast_to(x, (len(params), *x.shape[-2:]))

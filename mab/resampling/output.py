@@ -12,7 +12,7 @@ from mab.errors import InvalidValue, MabError, check_count, check_fraction, list
 from mab.inputs.input import Input, unpack
 from mab.inputs.sampler import Inputs
 from mab.inputs.space import MomentSpace
-from mab.resampling.core import Estimate, by_rows, numbers, resampled
+from mab.resampling.core import Estimate, by_rows, number_rows, resampled
 from mab.simulation.outputs import read_outputs
 from mab.simulation.replicate import Model, call, isolated
 from mab.simulation.seeds import Seeds
@@ -94,6 +94,7 @@ def output_distribution(
         Data that parameters are fitted to.
     traces : mapping of str to sequence, optional
         Data that the model reads as they are. ``inputs[name]`` is then a resampled array.
+        Values that belong together go in the rows of one two-dimensional trace.
     statistic : callable
         Of the outputs of `replications` runs, such as ``lambda y: np.quantile(y, 0.9)``.
     replications : int
@@ -111,7 +112,9 @@ def output_distribution(
         check_count("replications", replications, 1),
     )
     check_fraction("confidence_level", confidence_level, 0.95)
-    given = {name: numbers(f"the trace {name!r}", trace) for name, trace in (traces or {}).items()}
+    given = {
+        name: number_rows(f"the trace {name!r}", trace) for name, trace in (traces or {}).items()
+    }
     if clash := given.keys() & (inputs or {}).keys():
         raise InvalidValue(f"{listing(clash)} is both an input and a trace. Rename one.")
     space, size = runs.space, check_count("n_resamples", n_resamples, 2)
@@ -176,7 +179,8 @@ def delta_interval(
         (cloud - cloud.mean(axis=0)) / np.where(scale > 0, scale, 1), False
     )
     steps = (sizes[:, None] * axes * scale / math.sqrt(len(cloud)))[sizes > 1e-6 * sizes[0]]
-    each = check_count("budget", budget, 4 * len(steps) + 4) // (2 * len(steps) + 2)
+    budget = check_count("budget", budget, 4 * len(steps) + 4)
+    each = budget // (2 * len(steps) + 2)
     centre = runs.at(space.fitted, 0, budget - 2 * each * len(steps))
     parameter = 0.0
     for i, step in enumerate(steps, 1):

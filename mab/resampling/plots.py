@@ -27,7 +27,8 @@ def plot_test(test: Verdict, *, ax: Any = None) -> Any:
     ax, null = axes(ax), test.null_distribution[np.isfinite(test.null_distribution)]
     if not null.size:
         return notice(ax, f"From the F table, p = {test.pvalue:.2g}")
-    bars = ax.hist(null, 40, color=GREY)[2]
+    margin = 1e-6 * np.abs(null).max() or 0.5  # the values may differ only by rounding
+    bars = ax.hist(null, 40, (null.min() - margin, null.max() + margin), color=GREY)[2]
     line = ax.axvline(test.statistic, color=ORANGE)
     ax.set(xlabel="Statistic", ylabel="Resamples")
     legend(ax, (bars, "With no real difference"), (line, f"Observed, p = {test.pvalue:.2g}"))

@@ -15,10 +15,13 @@ from mab.resampling.core import (
     Estimate,
     Limits,
     Verdict,
+    check_draws,
+    number_rows,
     numbers,
     pvalue,
     repeated,
     resampled,
+    warn_if_powerless,
 )
 from mab.resampling.curves import Curve, Custom, Polynomial
 from mab.resampling.optimum import Region, minimise
@@ -133,6 +136,7 @@ class Regression:
         """A band for all the points at once, just wide enough for the most central curves."""
         level = check_fraction("confidence_level", confidence_level, 0.95)
         values = self._curve(self._draws, self._points(x))
+        check_draws(values[1:], 1 - level)
         curves, errors = values[1:], values[1:].std(axis=0, ddof=1)
         distance = (np.abs(curves - values[0]) / np.where(errors > 0, errors, 1)).max(axis=1)
         half = np.quantile(distance, level, method="higher") * errors
@@ -148,9 +152,10 @@ class Regression:
             if bounds is None
             else np.array(bounds, float)
         )
-        if box.size != 2 * self.x.shape[1] or not (np.diff(box.reshape(-1, 2)) >= 0).all():
+        fits = box.size == 2 * self.x.shape[1] and np.isfinite(box).all()
+        if not fits or not (np.diff(box.reshape(-1, 2)) >= 0).all():
             raise InvalidValue(
-                f"bounds must be one (low, high) for each of {self.x.shape[1]} factors."
+                f"bounds must be one finite (low, high) for each of {self.x.shape[1]} factors."
             )
         sign = 1 if better == "low" else -1
         points, values = minimise(lambda x: sign * self._curve(self._draws, x), box.reshape(-1, 2))
@@ -175,6 +180,7 @@ class Regression:
         def lack_of_fit(y: Array) -> Array:
             fitted = self._curve(self._curve.fit(y, self.params), self.x)
             misses, squares = self._moments(y - fitted)
+            misses[np.abs(misses) < 1e-7 * np.ptp(self.y) + 1e-12 * np.abs(self.y).max()] = 0
             floor = (1e-9 * np.abs(self.y).max() or 1) ** 2
             scores = np.sqrt(self._counts * misses**2 / np.maximum(variances(squares), floor))
             if self._by_point:  # Student's t as a normal score, so that no one point's luck decides
@@ -190,6 +196,7 @@ class Regression:
             len(sds),
         )
         observed = lack_of_fit(self.y[None])[0]
+        warn_if_powerless(alpha, len(null) + 1, 1)
         return Verdict.at(alpha, observed, pvalue(null, observed, two_sided=False), null)
 
 
@@ -212,7 +219,8 @@ def regress(
         A design point appears once for each run made there.
     y : array of shape (runs,)
     function : callable, optional
-        ``function(x, *params)``. By default a polynomial of `degree` in all the factors.
+        ``function(x, *params)``, where ``x[:, i]`` is factor i if there are several. By default
+        a polynomial of `degree` in all the factors.
     start : sequence of float
         A first guess at the parameters of `function`.
     degree : int
@@ -239,7 +247,7 @@ def regress(
 
 def design_and_outputs(x: Any, y: Any) -> tuple[Array, Array]:
     """One row of factors for each output."""
-    design = numbers("x", x, ndim=min(np.array(x, dtype=object).ndim, 2) or 1)
+    design = number_rows("x", x)
     outputs = numbers("y", y)
     if len(design) != len(outputs):
         raise InvalidValue(

@@ -7,8 +7,17 @@ import numpy as np
 from scipy import stats
 
 from mab.arrays import Array, generator
-from mab.errors import InvalidValue, check_choice
-from mab.resampling.core import N_RESAMPLES, Verdict, by_rows, numbers, pvalue, repeated, resampled
+from mab.errors import InvalidValue, check_choice, warn
+from mab.resampling.core import (
+    N_RESAMPLES,
+    Verdict,
+    by_rows,
+    numbers,
+    pvalue,
+    repeated,
+    resampled,
+    warn_if_powerless,
+)
 from mab.resampling.mle import fit_mle
 
 
@@ -55,7 +64,8 @@ def compare_samples(
     family : str, optional
         Resample from this family, fitted to the source by maximum likelihood.
     alternative : {"two-sided", "greater"}, optional
-        By default "greater" for the Cramer-von Mises distance, and otherwise "two-sided".
+        By default "greater" for a distance, which is least for identical samples, and otherwise
+        "two-sided".
     alpha, n_resamples, rng
 
     Returns
@@ -65,8 +75,15 @@ def compare_samples(
     x, y, random = numbers("first", first), numbers("second", second), generator(rng)
     sources = {"pooled": np.concatenate([x, y]), "first": x, "second": y}
     check_choice("source", source, sources)
-    alternative = alternative or ("greater" if statistic == "cvm" else "two-sided")
-    check_choice("alternative", alternative, ("two-sided", "greater"))
+    if alternative is not None:
+        check_choice("alternative", alternative, ("two-sided", "greater"))
+    if len(sources[source]) < max(len(x), len(y)) or np.ptp(sources[source]) == 0 < np.ptp(
+        [*x, *y]
+    ):
+        warn(
+            f"The {source} sample is constant or the smaller one, and resampling it can reject "
+            "samples that are alike too often. Use source='pooled'."
+        )
     if not callable(statistic):
         check_choice("statistic", statistic, STATISTICS)
     measure = statistic if callable(statistic) else STATISTICS[statistic]
@@ -85,6 +102,9 @@ def compare_samples(
         raise InvalidValue(
             "The statistic must give one number, and never NaN, even for ties. Mend it."
         )
-    return Verdict.at(
-        alpha, observed, pvalue(null, observed, two_sided=alternative == "two-sided"), null
-    )
+    if alternative is None:
+        is_distance = by_rows(measure, x[None], x[None])[0] <= null.min()
+        alternative = "greater" if is_distance and statistic != "mean" else "two-sided"
+    two_sided = alternative == "two-sided"
+    warn_if_powerless(alpha, len(null) + 1, 1 + two_sided)
+    return Verdict.at(alpha, observed, pvalue(null, observed, two_sided=two_sided), null)

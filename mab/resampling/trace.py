@@ -9,7 +9,7 @@ from scipy import special
 
 from mab.arrays import Array, Rng, generator
 from mab.errors import InvalidValue, check_choice, check_count, check_fraction, warn
-from mab.resampling.core import N_RESAMPLES, Verdict, numbers, pvalue, repeated
+from mab.resampling.core import N_RESAMPLES, Verdict, numbers, pvalue, repeated, warn_if_powerless
 
 Statistic = Callable[[Array, Array], Array]
 
@@ -107,7 +107,7 @@ def validate_trace(
     observed = measure(x, y)
     if method == "permutation":
         null = _permuted(measure, np.vstack([x, y]), n_resamples, random)
-        _warn_if_powerless(
+        warn_if_powerless(
             alpha, min((s + 1) ** min(len(x), 60), n_resamples + 1), 1 + (name in TARGETS)
         )
         p = pvalue(null, observed.mean(), two_sided=name in TARGETS)
@@ -119,7 +119,7 @@ def validate_trace(
         null, each = np.zeros(0), special.fdtrc(2, len(x) - 2, np.maximum(observed, 0))
     else:
         null = _bootstrapped(measure, x, y, conditional, n_resamples, random)
-        _warn_if_powerless(alpha, n_resamples + 1, (1 + (name in TARGETS)) * len(observed))
+        warn_if_powerless(alpha, n_resamples + 1, (1 + (name in TARGETS)) * len(observed))
         # One replicate gives no null distribution, but an interval that must hold the target.
         points = [TARGETS[name]] if s == 1 else observed
         each = np.array([pvalue(null, point, two_sided=name in TARGETS) for point in points])
@@ -168,14 +168,6 @@ def _bootstrapped(
         return measure(y.ravel()[first], y.ravel()[second])
 
     return repeated(draw, n_resamples, n)
-
-
-def _warn_if_powerless(alpha: float, outcomes: int, tails: int) -> None:
-    if tails / outcomes > check_fraction("alpha", alpha, 0.05) + 1e-12:
-        warn(
-            f"This test can never reject at alpha = {alpha:g}: there are too few subruns, "
-            "replicates or resamples. Add more."
-        )
 
 
 def _warn_if_unreliable(method: str, name: str, s: int, log: bool) -> None:

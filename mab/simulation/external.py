@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from mab.errors import InvalidValue, listing, unknown
+from mab.errors import InvalidValue, listing, unknown, warn
 from mab.inputs.files.cells import Cell, is_missing, is_number, plain, text_of
 from mab.inputs.files.numbers import decimal_mark, number
 from mab.inputs.files.table import Table, opened
@@ -80,6 +80,11 @@ class External(Experiment):
         if not headings.keys() & {"id", "seed"}:
             raise InvalidValue(
                 "it has neither an 'id' nor a 'seed' column. Copy one from the design."
+            )
+        if "id" not in headings:
+            warn(
+                "The results have no 'id' column, and a seed cannot show that they come from "
+                "these observations and options. Keep the design's ids to have that checked."
             )
         ids, seeds = (
             [text_of(cell).removesuffix(".0") for cell in table.cells(headings[name])]

@@ -1,18 +1,22 @@
 """Catching the mistakes in a model that would give a confident wrong answer."""
 
+import contextlib
 import functools
+import inspect
 import math
-from collections.abc import Iterator, Sequence
-from types import CodeType
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 from mab.errors import InvalidValue, listing
 from mab.simulation.generators import GLOBAL
+from mab.simulation.modules import is_own
 from mab.simulation.replicate import Model, Record
 
 USE_THE_SEED = (
     "Seed it with the model's second argument, or not at all; in a ScriptModel, replace the "
-    "script's seed constant."
+    "script's seed constant, or a call such as 'random.seed'."
 )
 DOES_NOT_REPEAT = (
     "The model does not repeat: the same seed gave a different output. The interval is valid, but "
@@ -32,22 +36,48 @@ def differing(first: Record, second: Record, outputs: Sequence[str] | None) -> s
     return {name for name in names if not agree(a.get(name, math.nan), b.get(name, math.nan))}
 
 
+def may_tie(record: Record, outputs: Iterable[str]) -> bool:
+    """Whether these outputs are all whole numbers, on which replications may agree by chance."""
+    return not any(record.outputs.get(name, 0) % 1 > 0 for name in outputs)
+
+
+def check_signature(model: Any) -> None:
+    """Refuse what cannot be called with inputs and a seed."""
+    if not callable(model):
+        raise InvalidValue(
+            f"The model is of type {type(model).__name__}. Pass a function model(inputs, seed) "
+            "itself, without calling it."
+        )
+    try:
+        inspect.signature(model, follow_wrapped=False).bind(None, None)
+    except ValueError:  # compiled code may have no signature
+        return
+    except TypeError as error:
+        raise InvalidValue(
+            f"The model cannot be called as model(inputs, seed): {error}. Wrap it in a function "
+            "that takes those two."
+        ) from None
+
+
 def check_seeding(first: Record, second: Record, outputs: Sequence[str] | None) -> Iterator[str]:
     """Compare two watched replications, and yield any warning.
 
     Equal outputs alone prove nothing: the model may have no randomness, or count a rare event.
     """
     fixed = set(first.generators) & set(second.generators)
-    if fixed and not differing(first, second, outputs):
+    if not fixed:
+        return
+    live = any(not state.startswith(GLOBAL) for state in set(first.generators) - fixed)
+    by_chance = live and may_tie(first, outputs or first.outputs)
+    if not differing(first, second, outputs) and not by_chance:
         raise InvalidValue(
             "Every replication is the same, because the model seeds its own random generator "
             f"with a constant. {USE_THE_SEED}"
         )
-    if any(state.startswith(GLOBAL) for state in fixed):
-        yield (
-            "The model seeds a global random generator with a constant, so part of its "
-            f"randomness is the same in every replication. {USE_THE_SEED}"
-        )
+    yield (
+        "The model seeds a random generator with a constant, so what it draws from that one is "
+        f"the same in every replication, which is right only for a fixed layout. {USE_THE_SEED}"
+    )
 
 
 def never_read(records: Sequence[Record]) -> list[str]:
@@ -71,14 +101,33 @@ def check_reading(records: Sequence[Record], models: Sequence[Model], n_inputs: 
 
 
 def _strings(model: Any) -> Iterator[str]:
-    """The string constants in a function's code, and in the functions nested in it."""
-    while isinstance(model, functools.partial):
-        model = model.func
-    code = getattr(model, "__code__", None) or getattr(model.__call__, "__code__", None)
-    pending = [code] if code else []
+    """The string constants in a model's code, and in the user's functions and classes it names."""
+    pending, seen = [model, type(model)], set()
     while pending:
-        for constant in pending.pop().co_consts:
-            if isinstance(constant, CodeType):
-                pending.append(constant)
-            elif isinstance(constant, str):
-                yield constant
+        if id(each := pending.pop()) in seen:
+            continue
+        seen.add(id(each))
+        if isinstance(each, functools.partial):
+            pending.append(each.func)
+        elif isinstance(each, MethodType):
+            pending += [each.__func__, type(each.__self__)]
+        elif isinstance(each, type) and _is_users(each):
+            pending += vars(each).values()
+        elif isinstance(each, FunctionType) and (each is model or _is_users(each)):
+            for code in _nested(each.__code__):
+                yield from (value for value in code.co_consts if isinstance(value, str))
+                pending += [each.__globals__.get(name) for name in code.co_names]
+            with contextlib.suppress(ValueError):  # a cell may be empty
+                pending += [cell.cell_contents for cell in each.__closure__ or ()]
+
+
+def _is_users(definition: type | FunctionType) -> bool:
+    module = sys.modules.get(definition.__module__)
+    return module is None or module.__name__ == "__main__" or is_own(module)
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)

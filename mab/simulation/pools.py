@@ -163,7 +163,12 @@ class ExecutorPool(Pool):
     def size(self) -> int:
         if time.monotonic() - self._counted > 5:  # a cluster may grow
             client = getattr(self._executor, "_client", None)
-            threads = sum(client.nthreads().values()) if client else None
+            try:
+                threads = sum(client.nthreads().values()) if client else None
+            except (AttributeError, OSError, RuntimeError) as error:
+                raise MabError("The Dask client is closed or cut off. Connect again.") from error
+            if threads == 0:
+                log.warning("The Dask cluster has no workers. The study is waiting for one.")
             self._size = threads or getattr(self._executor, "_max_workers", None) or 64
             self._counted = time.monotonic()
         return self._size

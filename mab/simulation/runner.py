@@ -13,12 +13,14 @@ from mab.simulation.experiment import Experiment
 from mab.simulation.outputs import UNNAMED
 from mab.simulation.progress import Progress
 from mab.simulation.replicate import Model, Record, Task, call
-from mab.simulation.store import REMEDY, Store
+from mab.simulation.store import Store
 
 # An input that is unread after this many replications is taken to be never read.
 READ_WITHIN = 20
 # With on_failure="skip", a study still stops if this many fail before one succeeds.
 HOPELESS = 20
+# Whole numbers must agree in this many reruns to show that a model has changed.
+MOST_RERUNS = 5
 
 
 class Runner(Experiment):
@@ -163,14 +165,21 @@ class Runner(Experiment):
         before, (again,) = self._stored[task.key], self._rerun([task])
         if again.record.error:
             raise self._failure(task, again.record.error) from again.cause
-        if changed := self._differs(before, again.record):
-            if not self._differs(again.record, self._rerun([task])[0].record):
-                assert self._store is not None
-                raise InvalidValue(
-                    f"The store {self._store.path} belongs to another study: the model changed. A "
-                    f"stored replication, run again, gave another {listing(sorted(changed))}. "
-                    f"{REMEDY}"
-                )
+        if not (changed := mistakes.differing(before, again.record, None)):
+            return True
+        # A change shows in an output that differs from the store and agrees among reruns.
+        matters = bool(self._differs(before, again.record))
+        for _ in range(MOST_RERUNS):
+            changed -= mistakes.differing(again.record, self._rerun([task])[0].record, None)
+            if not changed or not mistakes.may_tie(again.record, changed):
+                break
+        if changed:
+            assert self._store is not None
+            raise self._store.refusal(
+                "the model changed. A stored replication, run again, gave another "
+                + listing(sorted(changed))
+            )
+        if matters:
             self._warn(mistakes.DOES_NOT_REPEAT)
         return True
 

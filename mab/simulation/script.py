@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from mab.errors import InvalidValue, unknown
+from mab.simulation.modules import importing_from
 
 REPLACEMENTS = "__mab_constants__"
+SEEDING_CALLS = ("seed", "Random", "RandomState", "default_rng", "SeedSequence")
 
 
 class ScriptModel:
@@ -26,7 +28,8 @@ class ScriptModel:
     constants : callable
         ``constants(inputs, seed)`` gives new values for top-level constants (``"MTTF"``) and class
         attributes (``"g.patient_inter"``). They take the place of the script's own assignments, so
-        whatever is derived from them follows.
+        whatever is derived from them follows. A seed that is written into a call goes by the
+        call's name, as in ``{"random.seed": seed}``.
     output : callable
         ``output(namespace)`` gives the replication's output. The script's variables are in
         ``namespace["name"]``, or ``namespace.name``. It may call the script's functions.
@@ -93,13 +96,12 @@ class Namespace(dict[str, Any]):
 @contextlib.contextmanager
 def _as_if_run(module: types.ModuleType, path: str) -> Iterator[None]:
     """Let the script import its neighbours and find itself, and hide our command line from it."""
-    folder, argv, previous = os.path.dirname(path), sys.argv, sys.modules.get(module.__name__)
-    sys.path.insert(0, folder)
+    argv, previous = sys.argv, sys.modules.get(module.__name__)
     sys.argv, sys.modules[module.__name__] = [path], module
     try:
-        yield
+        with importing_from(os.path.dirname(path)):
+            yield
     finally:
-        sys.path.remove(folder)
         sys.argv = argv
         del sys.modules[module.__name__]
         if previous:
@@ -130,9 +132,24 @@ def _compiled(source: str, path: str, length: int, names: frozenset[str]) -> typ
     del tree.body[length:]
     replacer = _Replacer(names)
     replacer.visit(tree)
-    for name in sorted(names - replacer.known.keys(), key=str):
-        raise InvalidValue(unknown(f"constant of {Path(path).name}:", name, replacer.known))
+    known = replacer.known | dict.fromkeys(_replace_seeds(tree, names))
+    for name in sorted(names - known.keys(), key=str):
+        raise InvalidValue(unknown(f"constant of {Path(path).name}:", name, known))
     return compile(ast.fix_missing_locations(tree), path, "exec", dont_inherit=True)
+
+
+def _replace_seeds(tree: ast.Module, names: frozenset[str]) -> Iterator[str]:
+    """Yield the name of each call such as ``random.seed(42)``, rewritten if it is in `names`."""
+    for call in [node for node in ast.walk(tree) if isinstance(node, ast.Call)]:
+        name, given = ast.unparse(call.func), [*call.args, *(k.value for k in call.keywords)]
+        if name.rpartition(".")[2] not in SEEDING_CALLS or len(given) != 1:
+            continue
+        if isinstance(seed := given[0], ast.Constant) and isinstance(seed.value, int):
+            yield name
+            if name in names:  # generators that had different seeds must still differ
+                mixed = f"({REPLACEMENTS}[{name!r}] + {seed.value * 0x2C1B3C6D}) % 2**31"
+                new = ast.increment_lineno(ast.parse(mixed, mode="eval").body, call.lineno - 1)
+                call.args, call.keywords = [new], []
 
 
 class _Replacer(ast.NodeTransformer):
@@ -152,6 +169,15 @@ class _Replacer(ast.NodeTransformer):
         self.generic_visit(node)
         self._prefix = outer
         return node
+
+    def visit_For(self, node: ast.For) -> ast.AST:
+        for name in self._names & {self._prefix + ast.unparse(n) for n in ast.walk(node.target)}:
+            raise InvalidValue(
+                f"The script's loop at line {node.lineno} sets {name!r} itself, and would undo its "
+                f"replacement. Leave the loop out with stop_before={node.lineno}, and call the "
+                "script's functions in output."
+            )
+        return self.generic_visit(node)
 
     def visit_Assign(self, node: ast.Assign) -> list[ast.stmt]:
         return self._followed(node, node.targets)

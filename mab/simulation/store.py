@@ -60,22 +60,34 @@ class Store:
             if version == 0:
                 for statement in SCHEMA:
                     self._db.execute(statement)
+            stored = self._settings()
+            changed = [
+                name
+                for name, value in identity.items()
+                if stored.get(name) != value and not (name == "seed" and any_seed)
+            ]
+            if changed and self._db.execute("SELECT 1 FROM replications").fetchone():
+                name = changed[0]
+                detail = f" from {stored.get(name)!r} to {identity[name]!r}" * ("data" not in name)
+                raise self.refusal(f"the {name} changed{detail}")
+            if changed:  # it has no replications, so nothing can be mixed
+                self._db.execute("DELETE FROM study")
                 rows = [(name, json.dumps(value)) for name, value in identity.items()]
                 self._db.executemany("INSERT INTO study VALUES (?, ?)", rows)
-            stored = {k: json.loads(v) for k, v in self._db.execute("SELECT * FROM study")}
-        for name, value in identity.items():
-            if stored.get(name) != value and not (name == "seed" and any_seed):
-                detail = "" if "data" in name else f" from {stored.get(name)!r} to {value!r}"
-                raise InvalidValue(
-                    f"The store {self.path} belongs to another study: the {name} changed{detail}. "
-                    + REMEDY
-                )
+            self._claimed = self._settings()
         # A write-ahead log makes a commit cheap enough to follow every replication. The switch
         # fails while another process holds the file, and the ordinary journal then serves.
         with contextlib.suppress(sqlite3.OperationalError):
             if self._db.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal":
                 self._db.execute("PRAGMA synchronous = NORMAL")
-        return int(stored["seed"])
+        return int(self._claimed["seed"])
+
+    def _settings(self) -> dict[str, Any]:
+        return {name: json.loads(value) for name, value in self._db.execute("SELECT * FROM study")}
+
+    def refusal(self, reason: str) -> InvalidValue:
+        """The error for a store that is not this study's."""
+        return InvalidValue(f"The store {self.path} belongs to another study: {reason}. {REMEDY}")
 
     def read(self) -> dict[Key, Record]:
         """Every stored replication."""
@@ -87,6 +99,8 @@ class Store:
         """Add replications, each with its seed."""
         rows = [(*key, seed, _encode(record)) for key, seed, record in finished]
         with self._transaction():
+            if self._settings() != self._claimed:
+                raise self.refusal("another process took it while it was still empty")
             self._db.executemany("REPLACE INTO replications VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def close(self) -> None:

@@ -3,51 +3,83 @@
 import contextlib
 import io
 import marshal
-import os
 import pickle
-import site
+import random
 import sys
-import sysconfig
-from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
-from mab.errors import InvalidValue
+from mab.errors import InvalidValue, warn
+from mab.simulation.modules import is_own
 
 
 def pack(value: Any) -> bytes:
     """Pickle `value` with the code of the user's own modules, which a worker may not have."""
-    registered = cloudpickle.list_registry_pickle_by_value()
-    own = [module for module in _own_modules() if module.__name__ not in registered]
-    with contextlib.ExitStack() as stack, contextlib.suppress(Exception):
-        for module in own:
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return _dumps(value)
-    # Something in those modules cannot be pickled, so the workers must import them.
+    registered = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    with contextlib.ExitStack() as stack:
+        for name, module in list(sys.modules.items()):
+            if is_own(module) and module.__name__ == name and name not in registered:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return _dumps(_WithModules, value)
+        except Exception as error:
+            reason = str(error)
     try:
-        return _dumps(value)
+        packed = _dumps(_Pickler, value)
     except Exception as error:
         raise InvalidValue(
             f"The model cannot be sent to other processes: {error}. Open files, connections and "
             "locks inside the model, not around it; or use n_jobs=1 without a timeout."
         ) from error
+    warn(
+        f"The model's own modules cannot be sent to other processes ({reason}), so each worker "
+        "imports them afresh. If your program changes their settings, do so inside the model."
+    )
+    return packed
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Keeps the names of source files, which cloudpickle drops and a traceback needs."""
-
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, CodeType):
+        if isinstance(value, CodeType):  # cloudpickle drops file names, which a traceback needs
             return marshal.loads, (marshal.dumps(value),)
+        for index in range(2):  # a copy, as `from random import gauss` would make, is never seeded
+            if value is _global_generator(index):
+                return _global_generator, (index,)
         return super().reducer_override(value)
 
 
-def _dumps(value: Any) -> bytes:
+def _global_generator(index: int) -> Any:
+    functions: tuple[Any, Any] = (random.random, np.random.random)
+    return functions[index].__self__
+
+
+class _WithModules(_Pickler):
+    """Sends a module so that its attributes are still its functions' globals.
+
+    Cloudpickle parts the two, and then ``plant.RATE = 2`` would not reach ``plant.run()``.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        if not is_own(value):
+            return super().reducer_override(value)
+        # Functions that share their globals here also share them when they are unpickled.
+        anchor = FunctionType((lambda: None).__code__, vars(value))
+        contents = {name: each for name, each in vars(value).items() if name != "__builtins__"}
+        return _Module, (anchor,), contents
+
+
+class _Module:
+    def __init__(self, anchor: FunctionType) -> None:
+        self.__dict__ = anchor.__globals__
+
+
+def _dumps(pickler: type[_Pickler], value: Any) -> bytes:
     file = io.BytesIO()
-    _Pickler(file).dump(value)
+    pickler(file).dump(value)
     return file.getvalue()
 
 
@@ -57,20 +89,6 @@ def unpack(packed: bytes) -> Any:
         return pickle.loads(packed)
     except Exception as error:
         raise InvalidValue(
-            f"A worker could not load the model: {error!r}. Install the packages that the model "
-            "imports on every worker."
+            f"A worker could not load the model: {error!r}. Give every worker this version of "
+            "Python, and the packages that the model imports."
         ) from None
-
-
-def _own_modules() -> list[ModuleType]:
-    """The loaded modules that belong neither to Python, nor to an installed package, nor to us."""
-    paths = sysconfig.get_paths()
-    folders = [paths["stdlib"], *site.getsitepackages(), site.getusersitepackages()]
-    installed = (*folders, f"{Path(__file__).parents[1]}{os.sep}")
-    return [
-        module
-        for name, module in list(sys.modules.items())
-        if type(module) is ModuleType and module.__name__ == name != "__main__"
-        if (file := vars(module).get("__file__")) and file.endswith(".py")
-        if not file.startswith(installed) and "site-packages" not in file
-    ]

@@ -1,5 +1,6 @@
 """The code that runs in a worker."""
 
+import contextlib
 import ctypes
 import os
 import pickle
@@ -103,10 +104,8 @@ def _within(timeout: float | None, model: Model, task: Task) -> Record:
     done: list[Record] = []
 
     def run() -> None:
-        try:
+        with contextlib.suppress(_Interrupted):
             done.append(replicate(model, task)[0])
-        except _Interrupted:
-            return
 
     thread = threading.Thread(target=run, daemon=True)
     thread.start()
@@ -114,8 +113,10 @@ def _within(timeout: float | None, model: Model, task: Task) -> Record:
     if done:
         return done[0]
     ident, error = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Interrupted)
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, error)
-    thread.join(1)
+    deadline = time.monotonic() + 1
+    while thread.is_alive() and time.monotonic() < deadline:  # a bare `except:` swallows one
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, error)
+        thread.join(0.001)
     return timed_out(timeout)
 
 

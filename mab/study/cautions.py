@@ -34,7 +34,8 @@ def cautions(
         message = (
             f"{len(experiment.failures):,} of {len(experiment.records):,} replications failed and "
             f"were skipped (in the first, the model {first}). This may bias the interval, if "
-            "failures go with high or low outputs. Mend the model if you can."
+            "failures go with high or low outputs. Mend the model if you can, and then run "
+            "without on_failure='skip', which tries stored failures again."
         )
         warn(message)
         yield message

@@ -12,6 +12,7 @@ from mab.inputs.space import MomentSpace
 from mab.simulation.dispatch import Dispatcher, InProcess
 from mab.simulation.experiment import Experiment
 from mab.simulation.external import External
+from mab.simulation.mistakes import check_signature
 from mab.simulation.progress import Progress
 from mab.simulation.replicate import Model
 from mab.simulation.runner import Runner
@@ -39,18 +40,14 @@ class Plan:
         """Run the study on Python models."""
         names, models, options = list(scenarios), list(scenarios.values()), self._options
         for model in models:
-            if not callable(model):
-                raise InvalidValue(
-                    f"The model is of type {type(model).__name__}. Pass a function "
-                    "model(inputs, seed) itself, without calling it."
-                )
+            check_signature(model)
         for message in self._warnings:  # now, while stopping is still cheap
             warn(message)
         with ExitStack() as stack:
             store = None
             if options.store is not None:
                 store = stack.enter_context(closing(Store(options.store)))
-                options.seed = store.claim(self._identity(names), any_seed=options.rng is None)
+                options.seed = store.claim(self._identity(scenarios), any_seed=options.rng is None)
             runner = Runner(
                 self._space,
                 options.seed,
@@ -94,7 +91,7 @@ class Plan:
             timeout=options.timeout,
         )
 
-    def _identity(self, scenarios: Sequence[str]) -> dict[str, Any]:
+    def _identity(self, scenarios: Mapping[str, Model]) -> dict[str, Any]:
         """What a store must share with this study. The budget and the level may differ."""
         identity: dict[str, Any] = {"list of inputs": list(self._space.fits)}
         for name, fit in self._space.fits.items():
@@ -103,4 +100,7 @@ class Plan:
             identity[f"family of {name!r}"] = fit.family
         for name in ("seed", "method", "interval", "n_points", "replications", "n_resamples"):
             identity[name] = getattr(self._options, name)
-        return identity | {"list of scenarios": list(scenarios)}
+        identity["list of scenarios"] = list(scenarios)
+        # One replication may not show a changed argument, so a study file declares them.
+        declared = [getattr(model, "study_file_arguments", None) for model in scenarios.values()]
+        return identity | {"model's arguments": declared if any(declared) else None}

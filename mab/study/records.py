@@ -202,6 +202,8 @@ class Study(Record):
     settings, versions : dict
     inputs : dict of InputSummary
     design : DesignSummary
+    title : str
+        The report's title, if a study file gave one.
     """
 
     n_runs: int
@@ -214,3 +216,4 @@ class Study(Record):
     versions: Mapping[str, str]
     inputs: Mapping[str, InputSummary]
     design: DesignSummary
+    title: str = dataclasses.field(default="", kw_only=True)

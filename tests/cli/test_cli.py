@@ -1,5 +1,6 @@
 import csv
 import json
+import shlex
 import shutil
 import subprocess
 import sys
@@ -209,3 +210,36 @@ def test_validate_never_pairs_the_wrong_subruns(run):
     Path("real.csv").write_text("wait\n3\n\n5\n6\n2\n")
     Path("sim.csv").write_text("wait\n3\n4\n5\n7\n")
     assert "row 3" in run("validate", "real.csv", "sim.csv")[0]
+
+
+def test_validate_takes_no_column_of_days_for_a_replicate(run):
+    Path("d.csv").write_text("day,real,sim\n3,5,5.5\n8,6,5.5\n9,2,2.5\n15,7,7.5\n")
+    assert "from column 'sim'." in run("validate", "d.csv", "d.csv", "--real-column", "real")[1]
+
+
+def test_the_import_command_that_export_prints_works(run, study):
+    study.write_text(STUDY + 'method = "classic"')
+    command = run("export", study, "my design.csv", "--seed", 0, "--budget", 60)[1].splitlines()[-1]
+    head, *rows = Path("my design.csv").read_text().splitlines()
+    Path("my design.csv").write_text(f"{head},y\n" + "".join(f"{r},{len(r)}\n" for r in rows))
+    assert run(*shlex.split(command)[1:])[0] == 0
+
+
+def test_a_title_and_arguments_are_remembered(run, study):
+    study.write_text(f'title = "Night shift"{STUDY}[arguments]\nspeed = 1')
+    run("run", study, "--out", "out")
+    run("report", "out/result.json")
+    assert "<title>Night shift" in Path("out/result.html").read_text()
+    study.write_text(study.read_text() + ".0000000000001")
+    assert "arguments changed" in run("run", study, "--out", "out")[0]
+
+
+def test_a_script_beside_the_study_runs_and_cannot_spoil_the_json(study, tmp_path):
+    study.with_name("shop.py").write_text("import os\nMEAN = 1\nos.write(1, b'event')")
+    study.with_name("plant.py").write_text(
+        "import mab\n"
+        "model = mab.ScriptModel('shop.py', lambda x, s: {'MEAN': x['x'].mean}, lambda n: n.MEAN)"
+    )
+    command = [sys.executable, "-m", "mab", "run", study, "--json"]
+    found = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True).stdout)
+    assert found["outputs"]["output"]["estimate"] == pytest.approx(DATA.mean(), rel=0.001)

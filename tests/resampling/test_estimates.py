@@ -99,3 +99,17 @@ def test_the_best_system():
     assert resampling.best_system(outputs, procedure=procedure, rng=0).confidence == pytest.approx(
         stats.norm.cdf(2), abs=0.02
     )
+
+
+def test_the_rows_of_a_trace_are_resampled_whole():
+    def mismatch(inputs, seed):
+        return np.abs(inputs["jobs"] @ [2, -1]).max()
+
+    found = resampling.output_distribution(mismatch, traces={"jobs": np.c_[X, 2 * X]}, rng=0)
+    assert found.confidence_interval == (0, 0)
+
+
+def test_a_system_that_never_fails_needs_no_fit():
+    failures = {"a": [0] * 10, "b": [0, 1] * 5}
+    choice = resampling.best_system(failures, family="bernoulli", rng=0)
+    assert (choice.best, choice.confidence) == ("a", pytest.approx(1 - 0.5**11, abs=0.005))

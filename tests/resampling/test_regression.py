@@ -122,3 +122,38 @@ def test_the_number_of_terms_and_the_best_function():
 def test_bad_input_is_explained(x, y, options, message):
     with pytest.raises(mab.MabError, match=message):
         resampling.regress(x, y, **options)
+
+
+def test_a_perfect_fit_is_not_rejected():
+    for fit in (
+        resampling.regress(X, 0.1 + X / 3, rng=0),
+        resampling.regress(X, np.exp(X / 3), lambda x, a: np.exp(a * x), start=1, n_resamples=19),
+    ):
+        assert fit.goodness_of_fit().pvalue == 1
+
+
+@pytest.mark.parametrize(
+    ("work", "message"),
+    [
+        (lambda: resampling.regress(X, BOWL, lambda x, a: a * x, start=[1, 2]), "fails at start"),
+        (lambda: resampling.regress(X, BOWL, degree=2).optimum((0, np.inf)), "finite"),
+        (lambda: resampling.important_factors(X, 0 * X + 0.1), "constant"),
+        (
+            lambda: resampling.regress(
+                X, BOWL, lambda x, a: np.where(x < 9, a, np.nan), start=1, n_resamples=19
+            ).band([1, 10]),
+            "NaN in 19 of 19",
+        ),
+    ],
+)
+def test_what_has_no_answer_is_explained(work, message):
+    with pytest.raises(mab.MabError, match=message):
+        work()
+
+
+def test_too_few_resamples_for_the_level_draw_a_warning():
+    fit = resampling.regress(X, BOWL, n_resamples=9, rng=0)
+    with pytest.warns(mab.MabWarning, match="at least 40"):
+        fit.predict(1)
+    with pytest.warns(mab.MabWarning, match="can never reject"):
+        fit.goodness_of_fit()

@@ -137,3 +137,19 @@ def test_the_plots_show_the_data():
     assert resampling.plot_trace(REAL, SIMULATED).lines[-1].get_ydata() == pytest.approx(REAL)
     test = resampling.validate_trace(REAL, SIMULATED, rng=0)
     assert resampling.plot_test(test).lines[0].get_xdata()[0] == test.statistic
+
+
+def test_a_users_distance_is_tested_on_its_upper_side_and_a_ratio_on_both():
+    def distance(x, y):
+        return abs(x.mean() - y.mean())
+
+    assert resampling.compare_samples(REAL, REAL, statistic=distance, rng=0).pvalue == 1
+    for x, y in ((REAL, 9 * REAL), (9 * REAL, REAL)):
+        assert resampling.compare_samples(
+            x, y, statistic=lambda a, b: a.sum() / b.sum(), rng=0
+        ).reject
+
+
+def test_resampling_the_smaller_sample_draws_a_warning():
+    with pytest.warns(mab.MabWarning, match="source='pooled'"):
+        resampling.compare_samples(REAL[:3], DAYS, source="first", rng=0)

@@ -67,3 +67,11 @@ def test_missing_foreign_and_conflicting_rows_are_named(tmp_path):
             mab.import_results(queue_inputs(), path, **options)
     with pytest.raises(mab.MabError, match="Give a seed"):
         mab.export_design(queue_inputs(), path)
+
+
+def test_rows_without_ids_draw_a_warning(tmp_path):
+    options, path = {"method": "classic", "budget": 60, "rng": 1}, tmp_path / "design.csv"
+    mab.export_design(queue_inputs(), path, **options)
+    simulate(path, ["seed", "load"])
+    with pytest.warns(mab.MabWarning, match="no 'id' column"):
+        mab.import_results(queue_inputs(), path, **options)

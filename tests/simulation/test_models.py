@@ -216,3 +216,58 @@ def test_a_main_block_runs_only_on_request(tmp_path):
             tmp_path / "s.py", lambda i, s: {"N": 2}, lambda space: space["N"], main=main
         )
         assert model({}, 0) == expected
+
+
+def test_scripts_in_two_folders_keep_their_own_neighbours(tmp_path):
+    models = []
+    for hours in (3, 5):
+        (folder := tmp_path / str(hours)).mkdir()
+        (folder / "settings.py").write_text(f"HOURS = {hours}")
+        (folder / "s.py").write_text("import settings\ntotal = settings.HOURS")
+        models.append(mab.ScriptModel(folder / "s.py", lambda i, s: {}, lambda space: space.total))
+    assert [model({}, 0) for model in models * 2] == [3, 5, 3, 5]
+
+
+def test_a_seed_written_into_a_call_can_be_replaced(tmp_path):
+    (tmp_path / "s.py").write_text(
+        "import random\ndef draw():\n"
+        "    return random.Random(0).random(), random.Random(1).random()"
+    )
+    model = mab.ScriptModel(
+        tmp_path / "s.py", lambda i, seed: {"random.Random": seed}, lambda space: space.draw()
+    )
+    assert model({}, 7)[0] == random.Random(7).random()
+    assert len({*model({}, 7), *model({}, 8)}) == 4
+
+
+def test_a_loop_that_would_undo_a_replacement_is_refused(tmp_path):
+    (tmp_path / "s.py").write_text("N = 1\nfor N in (2, 3):\n    total = N")
+    model = mab.ScriptModel(tmp_path / "s.py", lambda i, s: {"N": 9}, lambda space: space.total)
+    with pytest.raises(mab.MabError, match="stop_before=2"):
+        model({}, 0)
+
+
+@pytest.mark.parametrize("outcome", [lambda wait: wait, lambda wait: wait < 1e9])
+def test_a_fixed_layout_beside_live_samplers_is_only_a_warning(outcome):
+    def model(inputs, seed):
+        layout = default_rng(42)
+        return outcome(layout.random() + inputs["service"].sample() + inputs["arrival"].sample())
+
+    with pytest.warns(mab.MabWarning, match="fixed layout"):
+        assert mab.analyze(model, queue_inputs(), budget=30, rng=1).n_runs == 30
+
+
+def rare_repair(inputs):
+    return inputs["service"].sample()
+
+
+def test_an_input_that_a_helper_names_is_not_refused():
+    def model(inputs, seed):
+        return rare_repair(inputs) if seed == 0 else inputs["arrival"].sample()
+
+    assert "never read" in mab.analyze(model, queue_inputs(), budget=40, rng=1).warnings[0]
+
+
+def test_a_model_without_a_seed_parameter_is_refused_before_it_runs():
+    with pytest.raises(mab.MabError, match=r"cannot be called as model\(inputs, seed\)"):
+        mab.analyze(exact, queue_inputs())

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import mab
-from mab.simulation.replicate import Key
+from mab.simulation.replicate import Key, Record
 from mab.simulation.store import Store
 from tests.support import Counted, load, queue_inputs
 
@@ -194,3 +194,40 @@ def test_a_version_1_store_opens_whole(tmp_path):
         mab.analyze(model, inputs, method="classic", n_points=10, budget=30, store=path).seed == 1
     )
     assert len(model.seeds) == 1
+
+
+def test_a_change_is_seen_beside_a_timing_and_in_an_output_that_does_not_matter(tmp_path):
+    def version(factor):
+        def model(inputs, seed):
+            value = load(inputs, seed)
+            return {"load": value, "cost": factor * value, "clock": time.perf_counter()}
+
+        return model
+
+    options = {"budget": 30, "outputs": "load", "store": tmp_path / "s"}
+    first = mab.analyze(version(2), queue_inputs(), **options)
+    assert mab.analyze(version(2), queue_inputs(), **options) == first
+    with pytest.raises(mab.MabError, match="gave another 'cost'\\."):
+        mab.analyze(version(3), queue_inputs(), **options)
+
+
+def test_stored_failures_are_tried_again_without_skip(tmp_path):
+    def broken(inputs, seed):
+        return load(inputs, seed) if seed % 5 else float("nan")
+
+    options = {"method": "classic", "budget": 90, "rng": 1}
+    with pytest.warns(mab.MabWarning, match="tries stored failures again"):
+        first = mab.analyze(
+            broken, queue_inputs(), on_failure="skip", store=tmp_path / "s", **options
+        )
+    mended = mab.analyze(model := Counted(), queue_inputs(), store=tmp_path / "s", **options)
+    assert len(model.seeds) == first.n_failed + 1
+    assert mended == mab.analyze(load, queue_inputs(), **options)
+
+
+def test_an_empty_store_serves_another_study_and_then_shuts_out_the_first(tmp_path):
+    with contextlib.closing(Store(tmp_path / "s")) as first:
+        first.claim({"seed": 5}, any_seed=False)
+        assert mab.analyze(load, queue_inputs(), budget=20, rng=1, store=tmp_path / "s").seed == 1
+        with pytest.raises(mab.MabError, match="another process took it"):
+            first.write([(Key(0, 0, 0, ""), 5, Record({"output": 1.0}))])

@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import mab
+from mab.simulation.travel import pack, unpack
 from tests.support import queue_inputs
 
 OPTIONS = {"budget": 100, "rng": 1}
@@ -130,13 +131,10 @@ def test_a_workers_error_keeps_the_users_traceback():
 def test_a_model_loaded_from_a_file_travels_with_its_changed_settings(
     tmp_path, monkeypatch, client
 ):
-    (tmp_path / "plant.py").write_text(
+    text = (
         "SCALE = 1\ndef model(x, seed):\n    return SCALE * x['arrival'].mean + x['service'].mean"
     )
-    spec = importlib.util.spec_from_file_location("plant", tmp_path / "plant.py")
-    module = importlib.util.module_from_spec(spec)
-    monkeypatch.setitem(sys.modules, "plant", module)
-    spec.loader.exec_module(module)
+    module = imported(tmp_path / "plant.py", text, monkeypatch)
     module.SCALE = 100
     assert mab.analyze(module.model, queue_inputs(), executor=client, budget=30).estimate > 150
 
@@ -145,3 +143,71 @@ def test_a_model_that_cannot_travel_is_explained():
     lock = threading.Lock()
     with pytest.raises(mab.MabError, match="cannot be sent"):
         mab.analyze(lambda inputs, seed: lock.locked(), queue_inputs(), n_jobs=2)
+
+
+LEGACY = """
+from random import expovariate
+from numpy.random import gamma
+from scipy import stats
+
+MEAN, EXTRA = 1, stats.expon(scale=0.01)
+
+def run():
+    return MEAN * gamma(100, 0.01) + expovariate(100) + EXTRA.rvs()
+"""
+
+
+def imported(path, text, monkeypatch):
+    path.write_text(text)
+    spec = importlib.util.spec_from_file_location(path.stem, path)
+    module = importlib.util.module_from_spec(spec)
+    monkeypatch.setitem(sys.modules, path.stem, module)
+    spec.loader.exec_module(module)
+    return module
+
+
+def test_a_modules_settings_and_global_generators_work_on_a_worker(tmp_path, monkeypatch, client):
+    legacy = imported(tmp_path / "legacy.py", LEGACY, monkeypatch)
+
+    def model(inputs, seed):
+        legacy.MEAN = inputs["service"].mean / inputs["arrival"].mean
+        return legacy.run()
+
+    here = mab.analyze(model, queue_inputs(), **OPTIONS)
+    assert mab.analyze(model, queue_inputs(), executor=client, **OPTIONS) == here
+
+
+def test_a_module_that_must_be_imported_afresh_draws_a_warning(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    text = (
+        "import threading\nLOCK = threading.Lock()\ndef model(x, seed):\n    return LOCK.locked()"
+    )
+    with pytest.warns(mab.MabWarning, match="imports them afresh"):
+        packed = pack(imported(tmp_path / "locked.py", text, monkeypatch).model)
+    assert unpack(packed) is sys.modules["locked"].model
+
+
+def test_a_closed_dask_client_is_explained(client):
+    closed = type(client)(client.scheduler.address, set_as_default=False)
+    closed.close()
+    with pytest.raises(mab.MabError, match="closed"):
+        mab.analyze(make_model(), queue_inputs(), executor=closed, **OPTIONS)
+
+
+def test_a_model_that_swallows_the_first_interruption_is_still_stopped():
+    threads = []
+
+    def hang(seed):
+        threads.append(threading.current_thread())
+        with contextlib.suppress(BaseException):
+            while True:
+                time.sleep(0.001)
+        while True:
+            time.sleep(0.001)
+
+    with (
+        concurrent.futures.ThreadPoolExecutor(1) as executor,
+        pytest.raises(mab.ReplicationError, match="timed out"),
+    ):
+        mab.analyze(make_model(hang), queue_inputs(), executor=executor, timeout=0.2)
+    assert not any(thread.is_alive() for thread in threads)
