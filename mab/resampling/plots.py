@@ -28,7 +28,7 @@ def plot_test(test: Verdict, *, ax: Any = None) -> Any:
     if not null.size:
         return notice(ax, f"From the F table, p = {test.pvalue:.2g}")
     margin = 1e-6 * np.abs(null).max() or 0.5  # the values may differ only by rounding
-    bars = ax.hist(null, 40, (null.min() - margin, null.max() + margin), color=GREY)[2]
+    bars = ax.hist(null, 40, range=(null.min() - margin, null.max() + margin), color=GREY)[2]
     line = ax.axvline(test.statistic, color=ORANGE)
     ax.set(xlabel="Statistic", ylabel="Resamples")
     legend(ax, (bars, "With no real difference"), (line, f"Observed, p = {test.pvalue:.2g}"))

@@ -34,6 +34,7 @@ def write(path, rows, keep=None):
         writer.writerows(rows)
 
 
+@pytest.mark.filterwarnings("ignore:The results have no")
 @pytest.mark.parametrize(
     ("method", "rounds", "keep"),
     [("classic", 1, None), ("direct", 1, ["id", "load"]), ("adaptive", 4, ["seed", "load"])],
