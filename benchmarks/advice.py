@@ -45,28 +45,46 @@ def exact_shares(problem: Problem, space: MomentSpace, seed: int) -> Array:
     return effects / effects.sum()
 
 
-def trial(name: str, m: int, index: int) -> dict[str, Any]:
-    """Studies at both budgets, and another after doubling the data as the first recommends."""
+def shares(name: str, m: int, index: int) -> dict[str, Any]:
+    """The largest error in a contribution, at both budgets."""
     problem = PROBLEMS[name]
     inputs = problem.observe(m, index)
     results = [problem.analyze(inputs, index, budget=budget) for budget in BUDGETS]
     exact = exact_shares(problem, MomentSpace(unpack(inputs)[0]), index)
-    split = results[0].best_split(m * len(inputs))
+    return {"errors": [np.abs(list(r.contributions.values()) - exact).max() for r in results]}
+
+
+def widths(name: str, m: int, index: int) -> dict[str, Any]:
+    """A study's prediction, and another study after doubling the data as it recommends."""
+    problem = PROBLEMS[name]
+    first = problem.analyze(problem.observe(m, index), index, budget=BUDGETS[0])
+    split = first.best_split(m * len(problem.inputs))
     later = problem.analyze(problem.observe(m, index, **split), index, budget=BUDGETS[0])
-    return {
-        "errors": [np.abs(list(each.contributions.values()) - exact).max() for each in results],
-        "predicted": results[0].predicted_width(split),
-        "obtained": later.confidence_interval.high - later.confidence_interval.low,
-    }
+    low, high = later.confidence_interval
+    return {"predicted": first.predicted_width(split), "obtained": high - low}
 
 
-if __name__ == "__main__":
-    rows, options = [], harness.parser(__doc__, 100).parse_args()
-    for cell, found in harness.run("advice", trial, CELLS, options).items():
+def print_shares(options: Any) -> None:
+    found = harness.run("shares", shares, CELLS, options)
+    rows = [(*cell, *map(harness.mean, each["errors"].T)) for cell, each in found.items()]
+    errors = (f"Largest error in a share, budget {budget:,}" for budget in BUDGETS)
+    harness.table(("Problem", "m", *errors), rows)
+
+
+def print_widths(options: Any) -> None:
+    rows = []
+    for cell, found in harness.run("widths", widths, CELLS, options).items():
         finite = np.isfinite(found["predicted"] + found["obtained"])
         predicted, obtained = found["predicted"][finite], found["obtained"][finite]
         ratio = predicted.mean() / obtained.mean()
         error = (predicted - ratio * obtained).std() / obtained.mean() / math.sqrt(finite.sum())
-        rows.append((*cell, *map(harness.mean, found["errors"].T), f"{ratio:.2f} ± {error:.2f}"))
-    errors = (f"Largest error in a share, budget {budget:,}" for budget in BUDGETS)
-    harness.table(("Problem", "m", *errors, "Predicted / obtained width"), rows)
+        medians = np.median(predicted) / np.median(obtained)
+        rows.append((*cell, f"{ratio:.2f} ± {error:.2f}", f"{medians:.2f}"))
+    harness.table(("Problem", "m", "Mean predicted / obtained width", "Median"), rows)
+
+
+if __name__ == "__main__":
+    parser = harness.parser(__doc__, 100)
+    parser.add_argument("part", choices=["shares", "widths"])
+    arguments = parser.parse_args()
+    (print_shares if arguments.part == "shares" else print_widths)(arguments)

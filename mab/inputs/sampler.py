@@ -11,6 +11,7 @@ import numpy as np
 
 from mab.arrays import Array, Rng
 from mab.errors import InvalidValue, UnknownName, unknown
+from mab.inputs.families import FAMILIES
 
 # Keeps our streams apart from those that a model spawns from its own seed.
 STREAM_TAG = 0x6D6162
@@ -37,7 +38,7 @@ class Distribution:
     family : str
     """
 
-    __slots__ = ("_block", "_index", "_law", "_ready", "_rng", "_seed", "_was_read")
+    __slots__ = ("_block", "_excess", "_index", "_law", "_ready", "_rng", "_seed", "_was_read")
 
     def __init__(self, law: Law, seed: int, index: int) -> None:
         self._law, self._seed, self._index = law, seed, index
@@ -45,6 +46,7 @@ class Distribution:
         self._ready: list[Any] = []
         self._block = 16
         self._was_read = False
+        self._excess = 0.0 if _has_exact_mean(law) else math.nan
 
     @property
     def family(self) -> str:
@@ -90,7 +92,10 @@ class Distribution:
 
     def _draw(self, count: int) -> Array:
         law = self._read()
-        return np.asarray(law.draw(self._stream(), count, **law.params))
+        values = np.asarray(law.draw(self._stream(), count, **law.params))
+        if not math.isnan(self._excess):
+            self._excess += float(values.sum()) - count * law.mean
+        return values
 
     # A true copy would repeat the original's numbers. Sharing the stream keeps draws independent.
     def __copy__(self) -> Self:
@@ -156,6 +161,25 @@ class Inputs(dict[str, Distribution]):
 def unread(inputs: Inputs) -> list[str]:
     """The names of the inputs that nobody has drawn from or taken a number from."""
     return [name for name, each in inputs.items() if not getattr(each, "_was_read", True)]
+
+
+def luck(inputs: Inputs) -> dict[str, float]:
+    """How far each input's draws added up to more than their mean, in sds of one draw.
+
+    By Wald's identity this averages 0, even if the model decides how many to draw as it goes.
+    """
+    found = {}
+    for name, each in inputs.items():
+        if isinstance(each, Distribution) and abs(each._excess) > 0 and each._law.sd > 0:
+            unused = sum(each._ready) - len(each._ready) * each._law.mean
+            found[name] = (each._excess - unused) / each._law.sd
+    return found
+
+
+def _has_exact_mean(law: Law) -> bool:
+    """Whether `law.mean` is surely that of the draws. A user's own family might cut them off."""
+    family = FAMILIES.get(law.family)
+    return family is not None and type(getattr(law.draw, "__self__", None)) is type(family)
 
 
 def describe(law: Law) -> str:

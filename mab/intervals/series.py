@@ -18,6 +18,7 @@ class Series:
     Attributes
     ----------
     points, values : each replication's design point and value.
+    luck : for each replication, how high or low the draws of some inputs were. It averages 0.
     bounds : the range that the user stated.
     limits : `bounds`, narrowed by what the values show, such as never being negative.
     infinite : 0 for each resample with a finite mean; else inf, -inf, or NaN for inf - inf.
@@ -26,6 +27,7 @@ class Series:
 
     points: Array
     values: Array
+    luck: Array
     bounds: tuple[float, float]
     limits: tuple[float, float]
     infinite: Array

@@ -118,14 +118,7 @@ class _Iteration:
     def _linearise(self) -> tuple[Array, Likelihood]:
         sample, link, latent = self._sample, self._link, self._latent
         slope = link.slope(latent)
-        if self._given is not None:
-            self.noise = self._given
-        else:
-            # On a log or logit scale, expect noise in proportion to the mean, or, for a rare event,
-            # to its root. Left free, it would collapse where all is 0, and make that look exact.
-            expected = slope ** (1 if _sparse(link, sample) else 2)
-            relative, stiff = sample.variance / expected, link.name != "linear"
-            self.noise = expected * smooth_variance(latent, relative, sample.counts, stiff=stiff)
+        self.noise = noise_of(sample, link, latent) if self._given is None else self._given
         working = latent + (sample.mean - link.inverse(latent)) / slope
         noise = self.noise / sample.counts / (slope * self._scale) ** 2
         return _likelihood(sample, self.gradient, (working - self._centre) / self._scale, noise)
@@ -148,6 +141,15 @@ class _Iteration:
                 break
         origin = np.zeros(len(self.gradient))
         return Metamodel(posterior, origin, projection, self._centre, self._scale, self._link)
+
+
+def noise_of(sample: Sample, link: Link, latent: Array) -> Array:
+    """The variance of one replication at each point, if the means on this scale are `latent`."""
+    # On a log or logit scale, expect noise in proportion to the mean, or, for a rare event, to its
+    # root. Left free, it would collapse where all is 0, and make that look exact.
+    expected = link.slope(latent) ** (1 if _sparse(link, sample) else 2)
+    relative, stiff = sample.variance / expected, link.name != "linear"
+    return expected * smooth_variance(latent, relative, sample.counts, stiff=stiff)
 
 
 def _inside(link: Link, sample: Sample) -> Array:

@@ -4,6 +4,7 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from mab.inputs.space import MomentSpace
 from mab.simulation.outputs import UNNAMED
 from mab.simulation.replicate import Key, Record, Task
 from mab.simulation.seeds import Seeds
+
+
+class Column(NamedTuple):
+    """One output: each replication's design point, number there, value, and row of luck."""
+
+    points: Array
+    numbers: Array
+    values: Array
+    luck: Array
 
 
 class Experiment(ABC):
@@ -80,19 +90,23 @@ class Experiment(ABC):
                 return f"returned {'NaN' if math.isnan(value) else value} for {name!r}."
         return ""
 
-    def values(self, scenario: int) -> dict[str, tuple[Array, Array, Array]]:
-        """For each output: the point, replication number and value of each good replication."""
-        good = {
-            key: self.named(record)
+    def values(self, scenario: int) -> dict[str, Column]:
+        """The good replications, for each output."""
+        records = {
+            key: record
             for key, record in self.records.items()
             if key.scenario == scenario and key not in self.failures
         }
-        points = np.array([key.point for key in good], dtype=int)
-        numbers = np.array([key.replication for key in good], dtype=int)
-        names = dict.fromkeys(name for values in good.values() for name in values)
+        rows = [self.named(record) for record in records.values()]
+        points = np.array([key.point for key in records], dtype=int)
+        numbers = np.array([key.replication for key in records], dtype=int)
+        # Luck no longer averages 0 once failures have been left out.
+        drawn = {name for record in records.values() for name in record.luck if not self.failures}
+        inputs = [name for name in self.space.fits if name in drawn]
+        luck = np.array([[each.luck.get(name, 0) for name in inputs] for each in records.values()])
         return {
-            name: (points, numbers, np.array([row.get(name, math.nan) for row in good.values()]))
-            for name in names
+            name: Column(points, numbers, np.array([r.get(name, math.nan) for r in rows]), luck)
+            for name in dict.fromkeys(name for row in rows for name in row)
         }
 
     def show(self, name: str, low: float, high: float) -> None:  # noqa: B027

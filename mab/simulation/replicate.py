@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from mab.inputs.sampler import Inputs, Law, unread
+from mab.inputs.sampler import Inputs, Law, luck, unread
 from mab.simulation.generators import watch_generators
 from mab.simulation.outputs import read_outputs
 
@@ -50,6 +50,7 @@ class Record:
     error : why it gave none, to follow "The model ...".
     odd : a description of each output that was no number.
     unread : the inputs that the model did not use.
+    luck : how high or low each input's draws happened to be.
     generators : digests of the generators' final states, if it was watched.
     """
 
@@ -57,6 +58,7 @@ class Record:
     error: str = ""
     odd: dict[str, str] = field(default_factory=dict)
     unread: list[str] = field(default_factory=list)
+    luck: dict[str, float] = field(default_factory=dict)
     generators: list[str] = field(default_factory=list)
 
 
@@ -96,7 +98,7 @@ def replicate(model: Model, task: Task) -> tuple[Record, BaseException | None]:
         record.error = f"raised {type(error).__name__}: {error}\n\n{_users_traceback(error)}"
         return record, error
     record.outputs, record.odd = read_outputs(returned)
-    record.unread = unread(inputs)
+    record.unread, record.luck = unread(inputs), luck(inputs)
     return record, None
 
 

@@ -1,5 +1,6 @@
 """The default method: a small ellipsoid design, then batches where the limits are decided."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -11,11 +12,13 @@ from mab.design.design import Design
 from mab.design.ellipsoid import fit_ellipsoid
 from mab.design.filling import fill
 from mab.design.further import pick
+from mab.intervals.controls import controlled
 from mab.intervals.kriged import Kriged
 from mab.intervals.response import Response
 from mab.intervals.series import Series
 from mab.kriging.link import Link
-from mab.kriging.refined import Candidate, Sample, fit_refined
+from mab.kriging.metamodel import Metamodel
+from mab.kriging.refined import Candidate, Sample, fit_refined, noise_of
 from mab.study.method import DESIGN, N_RESAMPLES, Method, Stop
 
 # Each batch is this large beside all before it, whatever the budget and the number of workers.
@@ -62,15 +65,19 @@ class Adaptive(Method):
         return self.space.nearest(np.clip(points, *self._box))
 
     def fit(self, name: object, series: Series, design: Design) -> Response:
+        earlier = self._candidates.get(name, [])
+        sample = self._sample(series, design)
+        if earlier and series.luck.size:
+            sample = self._sample(_controlled(series, sample, earlier[0].metamodel), design)
+        candidates = self._candidates[name] = fit_refined(sample, _links(series), earlier)
+        fitted = self._coordinates.encode(self.space.fitted[None])
+        metamodel, n_inputs = candidates[0].metamodel, len(self.space.fits)
+        return Kriged(series, metamodel, self._cloud, fitted, sample.owners, n_inputs)
+
+    def _sample(self, series: Series, design: Design) -> Sample:
         points, *statistics = series.by_point
-        encode, owners = self._coordinates.encode, self._coordinates.owners
-        sample = Sample(encode(design.points[points]), owners, *statistics)
-        candidates = fit_refined(sample, _links(series), self._candidates.get(name, ()))
-        self._candidates[name] = candidates
-        fitted = encode(self.space.fitted[None])
-        return Kriged(
-            series, candidates[0].metamodel, self._cloud, fitted, owners, len(self.space.fits)
-        )
+        x = self._coordinates.encode(design.points[points])
+        return Sample(x, self._coordinates.owners, *statistics)
 
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
         errors = [response.relative_errors(self.level) for response in responses]
@@ -115,6 +122,16 @@ class Adaptive(Method):
         points = pick(sources, np.concatenate([others, limits]), n_points, rng)
         counts = np.diff(np.minimum(each * np.arange(n_points + 1), left))
         return design.with_points(self.runnable(points[counts > 0], rng), counts[counts > 0])
+
+
+def _controlled(series: Series, sample: Sample, earlier: Metamodel) -> Series:
+    """The series without the noise that its luck explains, on the scale of an earlier fit."""
+    sds = np.sqrt(noise_of(sample, earlier.link, earlier.latent(sample.x)))
+    if not sds.all():
+        return series
+    each = sds[np.searchsorted(series.by_point[0], series.points)]
+    values = controlled(series.values, series.luck, series.points, each)
+    return dataclasses.replace(series, values=values)
 
 
 def _links(series: Series) -> list[Link]:

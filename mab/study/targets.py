@@ -10,13 +10,13 @@ import numpy as np
 from mab.arrays import Array
 from mab.errors import InvalidValue, unknown
 from mab.intervals.series import UNBOUNDED, Series, evident_limits
-from mab.simulation.experiment import Experiment
+from mab.simulation.experiment import Column, Experiment
 from mab.simulation.outputs import UNNAMED
 from mab.study.options import Options
 
 # A difference is taken to have one sign only after this many replications have shown it.
 SIGN_EVIDENCE = 20
-NOTHING = (np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+NOTHING = Column(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, 0)))
 
 
 class Target(NamedTuple):
@@ -43,11 +43,12 @@ def gather(
     targets = {}
     for name in names:
         bounds, own = options.bounds_of(name), [_column(each, name) for each in found]
-        for s, (points, _, values) in enumerate(own):
+        for s, (points, _, values, luck) in enumerate(own):
             paper = options.method == "classic" and not options.adjusted
             limits = bounds if paper else evident_limits(values, bounds)
-            series = Series(points, values, bounds, limits, infinite[s, :-1], infinite[s, -1])
-            targets[Target(name, s)] = series
+            targets[Target(name, s)] = Series(
+                points, values, luck, bounds, limits, infinite[s, :-1], infinite[s, -1]
+            )
         for s, t in itertools.combinations(scenarios, 2):
             with np.errstate(invalid="ignore"):
                 targets[Target(name, s, t)] = _difference(
@@ -56,22 +57,21 @@ def gather(
     return targets
 
 
-def _column(found: Mapping[str, tuple[Array, Array, Array]], name: str) -> tuple[Array, ...]:
+def _column(found: Mapping[str, Column], name: str) -> Column:
     """An output that a scenario never returned is NaN in each of its replications."""
-    points, numbers, values = next(iter(found.values()), NOTHING)
-    return found.get(name, (points, numbers, np.full(len(values), math.nan)))
+    other = next(iter(found.values()), NOTHING)
+    return found.get(name, other._replace(values=np.full(len(other.values), math.nan)))
 
 
 def _difference(
-    first: tuple[Array, ...],
-    second: tuple[Array, ...],
-    infinite: Array,
-    bounds: tuple[float, float],
+    first: Column, second: Column, infinite: Array, bounds: tuple[float, float]
 ) -> Series:
     """The differences of replications that shared a design point and a seed."""
-    identities = [points << 32 | numbers for points, numbers, _ in (first, second)]
+    identities = [each.points << 32 | each.numbers for each in (first, second)]
     _, i, j = np.intersect1d(identities[0], identities[1], return_indices=True)
-    values, span = first[2][i] - second[2][j], bounds[1] - bounds[0]
+    values, span = first.values[i] - second.values[j], bounds[1] - bounds[0]
     signed = np.count_nonzero(values) >= SIGN_EVIDENCE and not (values % 1 == 0).all()
     limits = evident_limits(values, UNBOUNDED) if signed else UNBOUNDED
-    return Series(first[0][i], values, (-span, span), limits, infinite[:-1], infinite[-1])
+    return Series(
+        first.points[i], values, first.luck[i], (-span, span), limits, infinite[:-1], infinite[-1]
+    )

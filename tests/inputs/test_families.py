@@ -10,7 +10,7 @@ from scipy import stats
 import mab
 from mab.inputs.families import FAMILIES
 from mab.inputs.family import cdf_of, params_of
-from mab.inputs.sampler import Inputs
+from mab.inputs.sampler import Inputs, luck
 
 SCIPY = {
     "exponential": (lambda rate: stats.expon(scale=1 / rate), [0.4]),
@@ -143,3 +143,12 @@ def test_a_family_that_draws_the_wrong_mean_is_refused():
 
     with pytest.raises(mab.MabError, match="Check its params and sample"):
         mab.Input([1, 2, 4], Wrong())
+
+
+def test_luck_counts_the_draws_that_were_used_and_no_others():
+    data = np.random.default_rng(0).gamma(3, 2, 30)
+    laws = {name: mab.Input(data, name)._fit.law() for name in ("gamma", "normal", "empirical")}
+    inputs = Inputs(laws, seed=1)
+    gamma, _ = inputs["gamma"], inputs["empirical"].sample()
+    draws = np.array([*(gamma.sample() for _ in range(50)), *gamma.sample(7)])
+    assert luck(inputs) == {"gamma": pytest.approx((draws - gamma.mean).sum() / gamma.sd)}

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mab.intervals.contributions import shapley_effects
+from mab.intervals.controls import controlled
 from mab.intervals.percentile import percentile_interval, simultaneous_level
 from mab.intervals.planning import best_split, predicted_width
 
@@ -51,3 +52,21 @@ def test_the_best_split_is_as_good_as_any(seed, total):
         shares @ (sizes / (sizes + found))
         <= (sizes / (sizes + np.array(splits)) @ shares).min() * 1.0005
     )
+
+
+def test_controls_remove_the_noise_that_luck_explains_without_bias():
+    rng, points, means = np.random.default_rng(0), np.arange(40) // 2, []
+    for _ in range(1500):
+        luck = rng.exponential(1, (40, 2)) - 1
+        values = 3 * luck[:, 0] + 0.3 * luck[:, 0] ** 2
+        means.append(controlled(values, luck, points, np.ones(40)).mean())
+    # The values have mean 0.3 and variance 13.32, of which a line leaves 0.36.
+    assert np.mean(means) == pytest.approx(0.3, abs=0.01)
+    assert np.var(means) < 2 * 0.36 / 40
+
+
+def test_controls_leave_a_rare_event_and_unrelated_noise_alone():
+    rng, points = np.random.default_rng(0), np.arange(400) // 2
+    luck = rng.normal(size=(400, 1))
+    for values in (1.0 * (luck[:, 0] > 1.5), rng.normal(size=400)):
+        assert controlled(values, luck, points, np.ones(400)) is values

@@ -305,3 +305,19 @@ def test_bad_options_are_refused_before_any_replication(options, message):
 def test_raw_data_in_place_of_an_input_is_refused():
     with pytest.raises(mab.MabError, match="'arrival'.*mab.Input"):
         mab.analyze(load, observations())
+
+
+def test_a_model_that_draws_needs_fewer_replications_than_one_that_takes_numbers():
+    def draws(inputs, seed):
+        return inputs["service"].sample(20).mean() / inputs["arrival"].mean
+
+    def takes_numbers(inputs, seed):
+        times = np.random.gamma(*inputs["service"].params.values(), 20)
+        return times.mean() / inputs["arrival"].mean
+
+    helped, plain = (
+        mab.analyze(model, queue_inputs(), budget=100, interval="percentile", rng=1)
+        for model in (draws, takes_numbers)
+    )
+    assert sum(helped.endpoint_errors) < 0.5 * sum(plain.endpoint_errors)
+    assert endpoint_error(helped.confidence_interval, ideal_load_interval()) < 0.05
