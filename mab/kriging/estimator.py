@@ -47,7 +47,8 @@ class StochasticKriging(RegressorMixin, BaseEstimator):
             The variance of each mean: the sample variance divided by the number of replications.
             If it is not given, one variance common to all points is estimated.
         """
-        X, y = validate_data(self, X, y, y_numeric=True, dtype=np.float64)
+        ready = _is_ready(X, ndim=2) and _is_ready(y, ndim=1) and len(X) == len(y)
+        X, y = validate_data(self, X, y, skip_check_array=ready, y_numeric=True, dtype=np.float64)
         if len(y) > MOST_POINTS:
             raise InvalidValue(
                 f"Kriging takes at most {MOST_POINTS:,} points, not {len(y):,}. Pass the mean of "
@@ -72,7 +73,8 @@ class StochasticKriging(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         if return_std and return_cov:
             raise InvalidValue("Ask for return_std or return_cov, not both.")
-        X = validate_data(self, X, reset=False, dtype=np.float64)
+        ready = _is_ready(X, ndim=2)
+        X = validate_data(self, X, reset=False, skip_check_array=ready, dtype=np.float64)
         mean = self._metamodel.mean(X)
         if return_cov:
             return mean, self._metamodel.covariance(X)
@@ -85,3 +87,9 @@ class StochasticKriging(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         return LeaveOneOut(*self._metamodel.leave_one_out())
+
+
+def _is_ready(values: Any, ndim: int) -> bool:
+    """Whether these need none of scikit-learn's conversions, which take a tenth of a small fit."""
+    plain = type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == ndim
+    return plain and values.size > 0 and bool(np.isfinite(values).all())

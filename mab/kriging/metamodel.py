@@ -89,6 +89,8 @@ def _spread(values: Array) -> Array:
 
 def _allow_for_repeats(x: Array, y: Array, noise: Array) -> Array:
     """Points that coincide and disagree have noise, even if none was declared."""
+    if noise.all():
+        return noise
     _, place, counts = np.unique(x, axis=0, return_inverse=True, return_counts=True)
     place = place.ravel()
     squares = np.bincount(place, (y - (np.bincount(place, y) / counts)[place]) ** 2)
