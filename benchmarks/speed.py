@@ -88,7 +88,7 @@ def kriging() -> Rows:
                 start = time.perf_counter()
                 errors.append(np.sqrt(np.mean((work() - truth[points:]) ** 2)))
                 first = time.perf_counter() - start
-                times.append(best(work, 3) if first < 1.5 else first)
+                times.append(best(work, min(int(2 / first), 20)) if first < 1 else first)
             measured[name] = np.median(times), np.mean(errors)
         ours, error = measured.pop("mab")
         for name, (seconds, theirs) in measured.items():
@@ -100,10 +100,9 @@ def kriging() -> Rows:
             )
 
 
-def _study(model: Any = queues.gig1k, **options: Any) -> float:
-    return best(
-        lambda: mab.analyze(model, INPUTS, **{"budget": 600, "rng": 0} | options), repeats=1
-    )
+def _study(model: Any = queues.gig1k, repeats: int = 3, **options: Any) -> float:
+    options = {"budget": 600, "rng": 0} | options
+    return best(lambda: mab.analyze(model, INPUTS, **options), repeats)
 
 
 def overhead() -> Rows:
@@ -118,14 +117,11 @@ def overhead() -> Rows:
         return output
 
     _study(fast.gig1k)  # the imports
-    whole = _study(timed)
+    whole = _study(timed, repeats=1)
     yield "Default study, 600 replications", whole, "its replications", inside
-    yield (
-        "Default study, 60 replications",
-        _study(budget=60),
-        "classic, 600",
-        _study(method="classic"),
-    )
+    # These two budgets give the same endpoint error: see `efficiency`.
+    ours, classic = _study(budget=60, interval="percentile"), _study(method="classic")
+    yield "Adaptive, 60 replications", ours, "classic, 600", classic
 
 
 def workers() -> Rows:
@@ -208,5 +204,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with contextlib.redirect_stdout(sys.stderr):
         found = [row for name in names for row in PARTS[name]()]
-    rows = [(work, f"{a:.3g}", other, f"{b:.3g}", f"{a / b:.2f}") for work, a, other, b in found]
+    rows = [(work, f"{a:.3g}", other, f"{b:.3g}", f"{a / b:.3g}") for work, a, other, b in found]
     harness.table(("Work", "Seconds", "Against", "Seconds", "Ratio"), rows)

@@ -58,7 +58,7 @@ def resample_moments(values: Array, n_resamples: int, count: int, rng: Rng) -> A
     """The moments of resamples drawn from `values` with replacement."""
 
     def draw(rows: int, columns: int) -> Array:
-        return values.take(rng.integers(len(values), size=(rows, columns), dtype=np.int32))
+        return values.take(rng.integers(len(values), size=(rows, columns)))
 
     truth = sample_moments(values[None], count)[0]
     return repeated_moments(draw, len(values), n_resamples, count, truth)
