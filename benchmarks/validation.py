@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from benchmarks import harness
-from mab.arrays import Array
+from mab.arrays import Array, Rng
 from mab.resampling import validate_trace
 
 SUBRUNS, ALPHA, REPLICATES = 10, 0.1, (1, 2, 5, 10)
@@ -65,9 +65,9 @@ def _outputs(arrivals: Array, services: Array, priority: int) -> Array:
     )
 
 
-def trial(variant: str, output: str, jobs: int, load: float, index: int) -> dict[str, Any]:
-    """Every test that the tables show, on one real system and ten replicates of its model."""
-    rng, (shape, priority) = harness.stream(variant, jobs, load, index), VARIANTS[variant]
+def _simulate(variant: str, output: str, jobs: int, load: float, rng: Rng) -> Array:
+    """Each subrun's output in the real system, and in ten replicates of its model."""
+    shape, priority = VARIANTS[variant]
     arrivals = rng.exponential(1, (SUBRUNS, jobs)).cumsum(axis=1)
     services = [
         rng.exponential(1, arrivals.shape),
@@ -75,7 +75,24 @@ def trial(variant: str, output: str, jobs: int, load: float, index: int) -> dict
     ]
     table = np.array([_outputs(arrivals, each, priority) for each in services])
     if output == "wait":
-        table = np.maximum(table - np.mean(services, axis=2), 0).round(12)
+        return np.maximum(table - np.mean(services, axis=2), 0).round(12)
+    return table
+
+
+def size(jobs: int, index: int) -> dict[str, Any]:
+    """Whether the default test rejects a valid model."""
+    rng = harness.stream("FIFO", jobs, 1, index)
+    table = _simulate("FIFO", "sojourn", jobs, 1, rng)
+    tests = {
+        s: validate_trace(table[0], table[1 : s + 1], alpha=ALPHA, rng=rng) for s in REPLICATES
+    }
+    return {f"s = {s}": test.reject for s, test in tests.items()}
+
+
+def trial(variant: str, output: str, jobs: int, load: float, index: int) -> dict[str, Any]:
+    """Every test that the tables show."""
+    rng = harness.stream(variant, jobs, load, index)
+    table = _simulate(variant, output, jobs, load, rng)
     found: dict[str, Any] = {}
     for s in REPLICATES:
         data, shared = (table[0], table[1 : s + 1]), {"alpha": ALPHA, "rng": rng}
@@ -90,14 +107,20 @@ def trial(variant: str, output: str, jobs: int, load: float, index: int) -> dict
     return found
 
 
-if __name__ == "__main__":
+def print_size(options: Any) -> None:
+    """The default test's rate of false rejections."""
+    found = harness.run("size", size, [(10,), (1000,)], options)
+    rows = [(*cell, *map(harness.percent, each.values())) for cell, each in found.items()]
+    harness.table(("k", *(f"s = {s}" for s in REPLICATES)), rows)
+
+
+def print_tables(options: Any) -> None:
+    """Every rate, with the paper's in brackets."""
     cells: list[harness.Cell] = [("FIFO", "sojourn", *key[:2]) for key in PAPER if key[2] == 1]
     cells += [("FIFO", "wait", 10, 1), ("gamma(2)", "sojourn", 1000, 1)]
     cells += itertools.product(("SPT", "LPT"), ["sojourn"], [1000], (1, 0.96))
     rows = []
-    for cell, found in harness.run(
-        "validation", trial, cells, harness.parser(__doc__, 1000).parse_args()
-    ).items():
+    for cell, found in harness.run("validation", trial, cells, options).items():
         for s in REPLICATES:
             row = [*cell, s]
             for name, paper in zip(NAMES, PAPER[cell[2], cell[3], s], strict=True):
@@ -107,3 +130,10 @@ if __name__ == "__main__":
                 )
             rows.append([*row, f"{found[f'{s} default'].mean():.3f}"])
     harness.table(("Model", "Output", "k", "Model's load", "s", *NAMES, "Default"), rows)
+
+
+if __name__ == "__main__":
+    parser = harness.parser(__doc__, 1000)
+    parser.add_argument("--size", action="store_true", help="only the default test's size")
+    arguments = parser.parse_args()
+    (print_size if arguments.size else print_tables)(arguments)
