@@ -28,11 +28,14 @@ def plot(found: dict[harness.Cell, dict[str, Any]], path: str) -> None:
     figure = Figure(figsize=(4 * len(found), 3.2), layout="constrained")
     axes = figure.subplots(1, len(found), sharey=True, squeeze=False)[0]
     for ax, ((problem, m, _), errors) in zip(axes, found.items(), strict=True):
-        for method, marker in (("classic", "s"), ("direct", "^"), ("adaptive", "o")):
+        for method, style in (("classic", "s-C0"), ("direct", "^-C1"), ("adaptive", "o-k")):
             own = {int(r.split(":")[1]): np.nanmean(e) for r, e in errors.items() if method in r}
-            ax.loglog(list(own), list(own.values()), marker=marker, label=method)
+            ax.loglog(list(own), list(own.values()), style, label=method)
         ax.set(title=f"{problem}, {m} observations", xlabel="Replications")
-        ax.set_yticks([0.02, 0.05, 0.1, 0.2, 0.5], ["0.02", "0.05", "0.1", "0.2", "0.5"])
+        ax.set(xticks=[30, 100, 300, 1000, 3000], yticks=[0.02, 0.05, 0.1, 0.2, 0.5])
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
     axes[0].set_ylabel("Endpoint error")
     axes[0].legend(frameon=False)
     figure.savefig(path, dpi=110)

@@ -100,9 +100,14 @@ def kriging() -> Rows:
             )
 
 
-def _study(model: Any = queues.gig1k, repeats: int = 3, **options: Any) -> float:
+def _study(model: Any = queues.gig1k, **options: Any) -> float:
     options = {"budget": 600, "rng": 0} | options
-    return best(lambda: mab.analyze(model, INPUTS, **options), repeats)
+    return best(lambda: mab.analyze(model, INPUTS, **options), repeats=1)
+
+
+def _in_turns(*studies: dict[str, Any], rounds: int = 4) -> Array:
+    """Each study's best time. Taking turns keeps a slow spell from falling on one alone."""
+    return np.min([[_study(**options) for options in studies] for _ in range(rounds)], axis=0)
 
 
 def overhead() -> Rows:
@@ -117,10 +122,10 @@ def overhead() -> Rows:
         return output
 
     _study(fast.gig1k)  # the imports
-    whole = _study(timed, repeats=1)
+    whole = _study(timed)
     yield "Default study, 600 replications", whole, "its replications", inside
     # These two budgets give the same endpoint error: see `efficiency`.
-    ours, classic = _study(budget=60, interval="percentile"), _study(method="classic")
+    ours, classic = _in_turns({"budget": 60, "interval": "percentile"}, {"method": "classic"})
     yield "Adaptive, 60 replications", ours, "classic, 600", classic
 
 
@@ -129,12 +134,13 @@ def workers() -> Rows:
     from distributed import Client
 
     _study(fast.gig1k)
-    alone, local = _study(), _study(n_jobs=2)
+    alone, local = _in_turns({}, {"n_jobs": 2})
     yield "Two local workers", local, "one process", alone
     with Client(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as client:
-        yield "Two Dask workers", _study(executor=client), "two local workers", local
+        dask, local = _in_turns({"executor": client}, {"n_jobs": 2})
+    yield "Two Dask workers", dask, "two local workers", local
 
 
 def parts() -> Rows:
