@@ -93,7 +93,8 @@ class Dispatcher:
             yield finished
 
     def _take(self, waiting: deque[Task]) -> list[Task]:
-        size = min(CHUNK_SECONDS / self._seconds, len(waiting) / (2 * self._pool.size()), 500)
+        least, most = (seconds / self._seconds for seconds in self._pool.chunk_seconds)
+        size = min(max(len(waiting) / (2 * self._pool.size()), least), most, len(waiting), 500)
         chunk = [waiting.popleft()]
         # What is timed, or suspected of killing a worker, goes alone.
         if not self._pool.job.timeout and chunk[0].key not in self._deaths:

@@ -29,6 +29,9 @@ class WorkerLost(Exception):
 class Pool(ABC):
     """Takes chunks while it has room, and gives futures for them."""
 
+    # The shortest and the longest time that a chunk is sized to take.
+    chunk_seconds = (0.0, worker.CHUNK_SECONDS)
+
     def __init__(self, job: worker.Job) -> None:
         self.job = job
 
@@ -152,6 +155,8 @@ class LocalPool(Pool):
 
 class ExecutorPool(Pool):
     """The user's executor, which is left running."""
+
+    chunk_seconds = (0.08, 0.35)  # Dask's scheduler spends about 0.01 on each
 
     def __init__(self, job: worker.Job, executor: Any) -> None:
         super().__init__(job)

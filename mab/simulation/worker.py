@@ -21,7 +21,7 @@ from mab.inputs.sampler import Law
 from mab.simulation.replicate import Model, Record, Task, isolated, replicate
 from mab.simulation.travel import unpack
 
-# A chunk of replications is sized to take about this long.
+# A local chunk of replications is sized to take about this long. Any is cut short at twice that.
 CHUNK_SECONDS = 0.2
 
 
