@@ -37,6 +37,8 @@ result.to_json(f"{folder}/{sys.argv[4]}.json")
 
 def start(folder, jobs=1, budget=300, name="result", **options):
     command = [sys.executable, "-c", PROGRAM, str(folder), str(jobs), str(budget), name]
+    # A shell's background job ignores Ctrl-C, and its children would too.
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True, **options)
 
 
