@@ -1,8 +1,20 @@
 """Small synthetic studies whose answers are known."""
 
+import json
+import math
+from pathlib import Path
+
 import numpy as np
 
 import mab
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def reported(sample):
+    """The replications and the interval that a release gave for one of its sample files."""
+    n_runs, low, high = json.loads((SAMPLES / "reported.json").read_text())[sample]
+    return n_runs, (low, high or math.inf)
 
 
 def observations(size=50, seed=0):
