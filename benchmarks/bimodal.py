@@ -1,4 +1,4 @@
-"""The M/G/1/10 queue with bimodal service of Song, Lam and Barton, with both inputs empirical."""
+"""The M/G/1/10 queue with bimodal service of Song, Lam and Barton, with no family named."""
 
 from typing import Any
 
@@ -33,7 +33,7 @@ def observe(m: int, index: int) -> dict[str, Array]:
 
 def trial(m: int, budget: int, index: int) -> dict[str, Any]:
     """One interval."""
-    inputs = {name: mab.Input(data, "empirical") for name, data in observe(m, index).items()}
+    inputs = {name: mab.Input(data) for name, data in observe(m, index).items()}
     low, high = mab.analyze(model, inputs, budget=budget, rng=index).confidence_interval
     return {"covers": low <= TRUTH <= high, "width": high - low}
 

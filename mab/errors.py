@@ -58,6 +58,10 @@ class MabWarning(UserWarning):
     """The work went on, but the answer may not be what it seems."""
 
 
+class Notice(MabWarning):
+    """Something that the user should hear of at once, though it is no doubt about the answer."""
+
+
 class Fault(str):
     """A warning that the result is probably wrong, and not merely in doubt."""
 
@@ -75,6 +79,11 @@ def warn(message: str) -> None:
     for issued in _listeners.get():
         issued.append(message)
     warnings.warn(str(message), MabWarning, stacklevel=_users_frame()[1])
+
+
+def notify(message: str) -> None:
+    """Issue a `Notice`, which no result lists."""
+    warnings.warn(message, Notice, stacklevel=_users_frame()[1])
 
 
 @contextlib.contextmanager

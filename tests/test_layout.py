@@ -7,10 +7,21 @@ import mab
 
 ROOT = Path(mab.__file__).parent
 ORDER = [
-    *("errors", "arrays", "text", "files", "inputs", "design", "models", "simulation", "kriging"),
+    *(
+        "errors",
+        "arrays",
+        "text",
+        "legacy",
+        "files",
+        "inputs",
+        "design",
+        "models",
+        "simulation",
+        "kriging",
+    ),
     *("intervals", "results", "report", "plots", "study", "resampling", "cli", "__main__"),
 ]
-KNOWS_ONLY_THE_BASE = ("files", "kriging")
+KNOWS_ONLY_THE_BASE = ("legacy", "files", "kriging")
 
 
 def imported_parts(path):

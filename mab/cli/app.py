@@ -97,9 +97,12 @@ def run(
     out: Out = None,
     json: Json = False,
     fresh: Annotated[bool, Option("--fresh", help="Set earlier replications aside.")] = False,
+    same_model: Annotated[
+        bool, Option("--same-model", help="Vouch that the last edit changed no stored output.")
+    ] = False,
 ) -> None:
     """Run or resume a study, and write its report."""
-    flags = {"n_jobs": workers, "budget": budget, "rng": seed}
+    flags = {"n_jobs": workers, "budget": budget, "rng": seed, "same_model": same_model or None}
     _commands().run(study, out, scheduler, fresh=fresh, as_json=json, **flags)
 
 

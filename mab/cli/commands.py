@@ -13,7 +13,7 @@ from typing import Any
 import mab
 from mab.cli.scaffold import write_starter
 from mab.cli.study_file import StudyFile
-from mab.errors import InvalidValue, MabError
+from mab.errors import InvalidValue, MabError, Notice
 from mab.simulation.store import REMEDY
 from mab.text import command_line, printable, write_text
 
@@ -168,6 +168,7 @@ def _warnings_briefly() -> Iterator[None]:
     with warnings.catch_warnings():
         if not sys.stderr.isatty():
             warnings.simplefilter("ignore", mab.MabWarning)
+            warnings.simplefilter("default", Notice)
         yield
 
 

@@ -14,7 +14,7 @@ from mab.errors import InvalidValue, noting_warnings
 from mab.models import functions
 from mab.models.script import ScriptModel
 
-VERSION = 2
+VERSION = 3
 TOP = {"version": int, "title": str, "model": str, "arguments": dict, "inputs": dict}
 TOP |= {"scenarios": dict, "sweep": dict, "options": dict}
 # The arguments of `ScriptModel`, for a model that names a script and no function.

@@ -18,7 +18,6 @@ class Coordinates:
     """Positive moments by their logs, then each input's moments made uncorrelated.
 
     Those of less relevance get less than unit spread, and so the metamodel expects less of them.
-    Unless `ordered`, all count alike.
 
     Attributes
     ----------
@@ -26,12 +25,12 @@ class Coordinates:
     spreads : the sd of each coordinate over the resamples.
     """
 
-    def __init__(self, space: MomentSpace, resamples: Array, *, ordered: bool = True) -> None:
+    def __init__(self, space: MomentSpace, resamples: Array) -> None:
         self._logged = space.logged
         logs = self._logs(resamples)
         self._centre = logs.mean(axis=0)
         centred = (logs - self._centre) * space.is_moment
-        blocks = [_axes_of(fit, centred[:, columns], ordered) for fit, columns in space.parts()]
+        blocks = [_axes_of(fit, centred[:, columns]) for fit, columns in space.parts()]
         self._axes, self._inverse = (
             sparse.block_diag(list(map(sparse.coo_array, each)), "csr")
             for each in zip(*blocks, strict=True)
@@ -62,8 +61,8 @@ class Coordinates:
         return Ellipsoid(centre, axes, inverse, ellipsoid.radius)
 
 
-def _axes_of(fit: Fit, centred: Array, ordered: bool) -> tuple[Array, Array]:
-    if fit.relevance and ordered:
+def _axes_of(fit: Fit, centred: Array) -> tuple[Array, Array]:
+    if fit.relevance:
         return ordered_axes(centred, fit.relevance)
     if fit.projection is None:
         return principal_axes(centred)

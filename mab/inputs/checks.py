@@ -30,6 +30,8 @@ PROFILE = (
 )
 # Coverage is measured down to 10 observations. Below 5 groups, Student's quantile is over 3.
 FEW, FEW_GROUPS = 10, 5
+# The benchmark `empirical` measures what the lack of tails costs below this many observations.
+FEW_FOR_EMPIRICAL = 200
 
 
 def data_warnings(fits: Mapping[str, Fit]) -> list[str]:
@@ -100,6 +102,12 @@ def _few(fit: Fit) -> Iterator[str]:
         yield (
             f"{known} {'' if fit.censored is None else 'uncensored '}observations are very few, "
             f"and the interval may be too narrow. Collect at least {FEW}."
+        )
+    elif fit.lacks_tail and known < FEW_FOR_EMPIRICAL:
+        yield (
+            f"{known} observations are too few for the family 'empirical', which never draws "
+            "beyond them, so the interval may be too narrow. Leave the family out to allow for "
+            f"larger values, or collect at least {FEW_FOR_EMPIRICAL}."
         )
     if fit.family in ("bernoulli", "poisson") and len(fit.data) and not np.ptp(fit.data):
         yield (

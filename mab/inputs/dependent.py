@@ -30,6 +30,7 @@ class Dependent(Fit):
             "is_family_free",
             "closest",
             "closest_fits",
+            "lacks_tail",
             "censored",
             "notes",
         ):

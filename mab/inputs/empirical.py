@@ -16,7 +16,6 @@ from mab.inputs.observations import check_varies
 from mab.inputs.parametric import Parametric
 from mab.inputs.reweighting import Reweighting, Scheme, scheme_for
 from mab.inputs.tails import is_whole, lower_tail, upper_tail
-from mab.inputs.version_1 import pick
 
 # The limited means E min(X, c) are taken at these quantiles of the observations.
 CUTS = (0.5, 0.2, 0.8, 0.95)
@@ -98,8 +97,12 @@ class Empirical(Weighted):
     """One column of observations. The features are the mean, the sd and the limited means.
 
     `closest` is the family that a model gets when it asks for parameters, `censored` marks lower
-    bounds, and `unseen` are values that are possible though never observed.
+    bounds, and `unseen` are values that are possible though never observed. Without a `closest`
+    family, only observed values are drawn, unless censoring shows that there are larger ones.
     """
+
+    # If the closest family does not match the data's spread, the next that does.
+    runner_up: str | None = None
 
     def __init__(
         self,
@@ -125,11 +128,13 @@ class Empirical(Weighted):
         self._scheme = (scheme or scheme_for())(columns, 2 * len(body), counted, data)
         unresolved = self._scheme.fitted()[-1]
         # Whoever declares the values that are possible has declared the range too.
-        self._tails = (
-            [None, None]
-            if len(unseen)
-            else [lower_tail(events), upper_tail(data, is_event, unresolved)]
-        )
+        self._tails = [None, None]
+        if not len(unseen):
+            upper = upper_tail(data, is_event, unresolved)
+            self._tails = (
+                [lower_tail(events), upper] if closest else [None, upper if unresolved else None]
+            )
+            self.lacks_tail = bool(upper and not self._tails[1])
         below, above = (list(tail.atoms) if tail else [] for tail in self._tails)
         self._values, self._edges = cells.side_by_side(
             [*(a[::-1] for a in below[::-1]), *body, *above]
@@ -182,6 +187,7 @@ class Empirical(Weighted):
         weights = self._weights(moments[:, -1])
         shared: dict[str, Any] = {"values": self._values, "edges": self._edges}
         shared |= {"size": self.size, "numbers": self._numbers, "cuts": self._cuts.tolist()}
+        shared |= {"runner_up": self.runner_up} if self.runner_up else {}
         shown = [InputModel(self.family, {}, 0, 0, pick)] * len(moments)
         if self.closest:
             shown = self.closest.input_models(self._closest_moments(moments, weights))
@@ -208,6 +214,8 @@ class Empirical(Weighted):
 
     def _moments_of(self, input_model: InputModel) -> Sequence[float]:
         source = input_model.source
+        if source is None and input_model.family == "empirical":  # equally likely values
+            return [*self._features(self._powers(input_model.params["values"]).mean(0)[None])[0], 0]
         if source is None or not (source or self.closest) or np.ndim(input_model.mean):
             return [math.nan]
         if not source:  # a row of a table, which an outside simulator ran by its parameters alone
@@ -228,10 +236,15 @@ class Empirical(Weighted):
 
     def reproduces(self, rows: Array, input_models: Sequence[InputModel]) -> Array:
         """Any weighted observations will do. A table's row needs this closest family."""
-        same = np.array([bool(each.source) for each in input_models])
+        same = np.array([bool(each.source) or each.draw is pick for each in input_models])
         if self.closest and not same.all():
             skews = [each.skewness or 0 for each in input_models]
             moments = np.column_stack([rows[:, :2], skews])[:, : self.n_essential]
             bare = [each._replace(source=None) for each in input_models]
             same |= self.closest.reproduces(self.closest.nearest(moments), bare)
         return same
+
+
+def pick(rng: Rng, size: int, values: Array) -> Array:
+    """Draw from equally likely values."""
+    return values[rng.integers(len(values), size=size)]

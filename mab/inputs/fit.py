@@ -27,6 +27,7 @@ class Fit(ABC):
     is_family_free : whether only resamples are distributions, and their moments do not tell all.
     closest : if it is family-free, the family whose parameters a model gets on asking.
     closest_fits : whether that passed the fit test.
+    lacks_tail : whether it draws only observed values, though larger ones are likely to exist.
     is_ordered : whether the order of `data` may be that of time.
     censored : which observations are only lower bounds.
     notes : warnings about how the data were taken.
@@ -44,6 +45,7 @@ class Fit(ABC):
     is_family_free = False
     closest: "Fit | None" = None
     closest_fits = True
+    lacks_tail = False
     is_ordered = True
     censored: Array | None = None
     notes: tuple[str, ...] = ()

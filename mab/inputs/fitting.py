@@ -1,8 +1,8 @@
 """From checked observations and a family's name to a fit."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mab.inputs.autoregression import Autoregression, inflation
 from mab.inputs.censored import CensoredParametric, likeliest
 from mab.inputs.counts import Categorical, YesOrNo, choose
 from mab.inputs.dependent import Dependent
-from mab.inputs.empirical import Empirical
+from mab.inputs.empirical import Empirical, pick
 from mab.inputs.families import FAMILIES
 from mab.inputs.family import Family
 from mab.inputs.fit import Fit
@@ -21,15 +21,37 @@ from mab.inputs.parametric import Parametric, PoissonRate
 from mab.inputs.profile import RateProfile, day_of_counts
 from mab.inputs.reweighting import Scheme, scheme_for
 from mab.inputs.rows import MOST_COLUMNS, EmpiricalRows, ParametricRows, rows_draw
-from mab.inputs.selection import candidates, rank
+from mab.inputs.selection import can_match, candidates, rank
 from mab.inputs.shifted import SHIFTED, Shifted, shifted_draw
 from mab.inputs.tallies import check_events
-from mab.inputs.version_1 import pick
 
 FAMILY_NAMES = (*FAMILIES, *SHIFTED, "categorical", "rate_profile", "empirical", "auto")
 
 
-def fit_dependent(
+class Given(NamedTuple):
+    """The arguments of an `Input`, checked. A `summary` has n, the figures, and what they gave."""
+
+    data: Array
+    family: str | Family
+    counts: Array | None = None
+    censored: Array | None = None
+    groups: Array | None = None
+    serial: bool = False
+    period: float | None = None
+    summary: Mapping[str, Any] | None = None
+
+
+def fit_of(given: Given) -> Fit:
+    """The fit to observations."""
+    data, family, counts, censored, groups, serial, period, _ = given
+    if groups is not None or serial:
+        return _dependent(data, family, counts, censored, groups, serial)
+    if family == "rate_profile" and counts is None and censored is None:
+        return RateProfile(as_numbers(data, 2, least=1), period)
+    return fit_to(data, family, counts, censored)
+
+
+def _dependent(
     data: Array,
     family: str | Family,
     counts: Array | None,
@@ -124,7 +146,7 @@ def _rows(
         )
     values = as_numbers(data, 2, least=1).repeat(1 if counts is None else counts, axis=0)
     if family in ("auto", "empirical"):
-        fit: Fit = EmpiricalRows(values, scheme)
+        fit: Fit = EmpiricalRows(values, scheme, with_tails=family == "auto")
     else:
         fit = ParametricRows([_named(column, family) for column in values.T])
     fit.is_ordered = counts is None
@@ -161,11 +183,14 @@ def _family_free(
         return Empirical(
             values, likeliest(values, censored), censored=censored, unseen=unseen, scheme=scheme
         )
-    selection = rank(values, _safe_candidates(values), np.random.default_rng(0), quick=True)
-    fit = Empirical(
-        values, Parametric(values, FAMILIES[selection.best]), unseen=unseen, scheme=scheme
-    )
-    fit.closest_fits = selection.adequate
+    models = _safe_candidates(values)
+    selection = rank(values, models, np.random.default_rng(0), quick=True)
+    closest = Parametric(values, FAMILIES[selection.best])
+    fit = Empirical(values, closest, unseen=unseen, scheme=scheme)
+    fit.closest_fits = selection.adequate and can_match(closest)
+    if selection.adequate and not fit.closest_fits:
+        others = [model for model in models if model.name != selection.best]
+        fit.runner_up = rank(values, others, np.random.default_rng(0), quick=True).best
     return fit
 
 

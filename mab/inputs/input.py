@@ -1,7 +1,6 @@
 """`Input`: observations, or a summary of them, and how they are to be drawn from."""
 
 import contextlib
-import copy
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
@@ -12,9 +11,9 @@ from mab.errors import InvalidValue, check_choice, check_count, name_given_by_ca
 from mab.files.source import source_of
 from mab.inputs.family import Family
 from mab.inputs.fit import Fit
-from mab.inputs.fitting import FAMILY_NAMES, checked, fit_dependent, fit_to
-from mab.inputs.observations import LEAST_OBSERVATIONS, as_array, as_numbers
-from mab.inputs.profile import RateProfile
+from mab.inputs.fitting import FAMILY_NAMES, Given, checked, fit_of
+from mab.inputs.observations import LEAST_OBSERVATIONS, as_array
+from mab.inputs.sampler import Params
 from mab.inputs.summary import summarised
 from mab.inputs.tallies import as_censored, as_counts, as_groups, counts_by_label
 
@@ -75,13 +74,9 @@ class Input:
             censored = None if censored is None else as_censored(censored, len(values))
             if serial not in (True, False):
                 raise InvalidValue(f"serial must be True or False, not {serial!r}.")
-            if groups is not None or serial:
-                groups = None if groups is None else as_groups(groups, len(values))
-                self._fit = fit_dependent(values, family, counts, censored, groups, serial)
-            elif family == "rate_profile" and counts is None and censored is None:
-                self._fit = RateProfile(as_numbers(values, 2, least=1), period)
-            else:
-                self._fit = fit_to(values, family, counts, censored)
+            groups = None if groups is None else as_groups(groups, len(values))
+            self._given = Given(values, family, counts, censored, groups, serial, period)
+            self._fit = fit_of(self._given)
             self._fit.notes += notes
             self._fit.source = source_of(data)
         self._mention()
@@ -115,6 +110,8 @@ class Input:
                 given._fit = checked(named, lambda: summarised(named, size, figures))
             else:
                 given._fit = summarised(named, size, figures)
+        summary = {"n": size, "figures": figures, "fitted": given._fit.input_model()._asdict()}
+        given._given = Given(given._fit.data, named, summary=summary)
         given._mention()
         return given
 
@@ -130,7 +127,8 @@ class Input:
     def params(self) -> dict[str, Any]:
         if self._fit.is_family_free and not self._fit.closest:
             return {"values": self._fit.data.copy()}
-        return copy.deepcopy((self._fit.closest or self._fit).input_model().params)
+        listed = (self._fit.closest or self._fit).input_model().params
+        return Params(listed, self._fit.input_model().unlisted())
 
     def __repr__(self) -> str:
         what = "observations" if len(self._fit.data) else "observations, summarised"

@@ -9,6 +9,8 @@ from numpy.random import default_rng
 
 from mab.arrays import Array, Rng
 from mab.inputs import cells
+from mab.inputs.families import FAMILIES
+from mab.inputs.family import nearest_of, params_of
 
 
 class InputModel(NamedTuple):
@@ -60,6 +62,16 @@ class InputModel(NamedTuple):
             return self.params
         order = default_rng(0).permutation(self.source["size"])
         return {"values": cells.quantile((order + 0.5) / len(order), *self._cells())}
+
+    def unlisted(self) -> dict[str, Any]:
+        """The parameters that are given only if asked for by name."""
+        if self.family == "rate_profile":
+            return {"day_cv": self.params["day_cv"]} if "day_cv" in self.params else {}
+        if not (other := FAMILIES.get((self.source or {}).get("runner_up", ""))):
+            return {}
+        moments = nearest_of(other, np.array([[self.mean, self.sd, 0][: other.n_moments]]))
+        params = {name: each.item(0) for name, each in params_of(other, moments).items()}
+        return {name: each for name, each in params.items() if name not in self.params}
 
     def agrees_with(self, other: "InputModel") -> bool:
         """Whether the parameters are the same, to the digits that a spreadsheet keeps."""

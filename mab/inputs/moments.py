@@ -64,11 +64,6 @@ def resample_moments(values: Array, n_resamples: int, count: int, rng: Rng) -> A
     return repeated_moments(draw, len(values), n_resamples, count, truth)
 
 
-def student_stretch(size: int, n_resamples: int, rng: Rng) -> Array:
-    """A column of factors that turn normal bootstrap scatter into Student's t."""
-    return np.sqrt(size / rng.chisquare(size - 1, (n_resamples, 1)))
-
-
 def student_shifts(influence: Array, groups: Array, n: int, rng: Rng, *, adjusted: bool) -> Array:
     """Errors in the moments with their cluster-robust covariance: Student's if `adjusted`."""
     count = groups.max() + 1

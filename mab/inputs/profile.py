@@ -28,12 +28,13 @@ class RateProfile(Fit):
     """From a table of days by periods. A resample is the rates, and the variance of a day's level.
 
     A day's arrivals are a Poisson process at the rates times a gamma factor with mean 1. `period`
-    is a period's length on the model's clock, if that is known.
+    is a period's length on the model's clock, if that is known. Unless it `has_levels`, simulated
+    days are all alike.
     """
 
     family = "rate_profile"
 
-    def __init__(self, data: Array, period: float | None = None) -> None:
+    def __init__(self, data: Array, period: float | None = None, has_levels: bool = True) -> None:
         refuse(data, data < 0, "negative", "A rate_profile takes counts of arrivals")
         if not data.any() or (len(data) > 2 and (data == data[0]).all()):
             raise InvalidValue(
@@ -41,6 +42,7 @@ class RateProfile(Fit):
                 "observed, one row a day and one column a period."
             )
         self.data, self._period, (days, periods) = data, period, data.shape
+        self._most_variance = MOST_DAY_VARIANCE if has_levels else 0
         self._totals, self._excess = data.sum(axis=1), _excess_scatter(data)
         self._smoother = Smoother(data.sum(axis=0), days * (self._excess**2).sum(axis=0))
         spread = self._totals.var(ddof=1) if days > 1 else 0
@@ -68,7 +70,7 @@ class RateProfile(Fit):
 
     def _day_variance(self, spread: Any) -> Any:
         mean = self._totals.mean()
-        return np.clip((spread - mean) / mean**2, 0, MOST_DAY_VARIANCE)
+        return np.clip((spread - mean) / mean**2, 0, self._most_variance)
 
     def resample(self, n: int, rng: Rng) -> Array:
         return self._resample(n, rng, np.ones((n, 1)))
@@ -96,11 +98,12 @@ class RateProfile(Fit):
 
     def input_models(self, moments: Array) -> list[InputModel]:
         rates, day_cvs = moments[:, :-1], np.sqrt(moments[:, -1]).tolist()
+        has_levels = self._days_differ and self._most_variance
         process = self._period and {"period": self._period}
         return [
             InputModel(
                 self.family,
-                {"rates": row.tolist()} | ({"day_cv": day_cv} if self._days_differ else {}),
+                {"rates": row.tolist()} | ({"day_cv": day_cv} if has_levels else {}),
                 float(row.mean()),
                 float(row.std()),
                 day_of_counts,

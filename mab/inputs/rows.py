@@ -11,14 +11,13 @@ from scipy import special, stats
 
 from mab.arrays import Array, Rng
 from mab.inputs import cells
-from mab.inputs.empirical import Weighted
+from mab.inputs.empirical import Weighted, pick
 from mab.inputs.fit import KEY, Fit
 from mab.inputs.input_model import InputModel
 from mab.inputs.moments import student_shifts
 from mab.inputs.observations import check_varies
 from mab.inputs.reweighting import Scheme
 from mab.inputs.tails import Tail, is_whole, upper_tail
-from mab.inputs.version_1 import pick
 
 MOST_COLUMNS = 10
 MOST_CELLS = 2 * cells.MOST_CELLS
@@ -57,14 +56,15 @@ class EmpiricalRows(Weighted):
 
     family = "empirical"
 
-    def __init__(self, data: Array, scheme: Scheme) -> None:
+    def __init__(self, data: Array, scheme: Scheme, *, with_tails: bool) -> None:
         for column in data.T:
             check_varies(column)
         self.data, width = data, data.shape[1]
         body, place = _gather(data)
         everything = np.ones(len(data), bool)
         tails = {j: tail for j in range(width) if (tail := upper_tail(data[:, j], everything, 0))}
-        self._tails = [None, _Tails(data, tails) if tails else None]
+        self._tails = [None, _Tails(data, tails) if tails and with_tails else None]
+        self.lacks_tail = bool(tails) and not with_tails
         self._scheme = scheme(place, 2 * len(body), np.ones(len(data), bool), data[:, 0])
         self._values, self._edges = cells.side_by_side(
             [*body, *getattr(self._tails[1], "atoms", ())]

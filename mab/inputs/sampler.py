@@ -2,8 +2,9 @@
 
 import copy
 import enum
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -27,16 +28,37 @@ class Use(enum.IntFlag):
     MEAN = enum.auto()
     SPREAD = enum.auto()
     PARAMS = enum.auto()
+    UNLISTED = enum.auto()
 
 
 # A model may read its inputs millions of times, and plain integers are many times faster.
-_DRAWS, _MEAN, _SPREAD, _PARAMS = map(int, Use)
+_DRAWS, _MEAN, _SPREAD, _PARAMS, _UNLISTED = map(int, Use)
 
 
-class _Params(dict[str, Any]):
-    def __missing__(self, name: str) -> NoReturn:
+class Params(dict[str, Any]):
+    """Some are `unlisted`: given by name, but not among the keys, so that ``f(**params)`` works."""
+
+    def __init__(
+        self,
+        listed: Mapping[str, Any],
+        unlisted: Mapping[str, Any],
+        on_unlisted: Callable[[], Any] = bool,
+    ) -> None:
+        super().__init__({k: copy.copy(v) for k, v in listed.items() if k not in unlisted})
+        self._unlisted, self._on_unlisted = unlisted, on_unlisted
+
+    def __missing__(self, name: str) -> Any:
+        if name in self._unlisted:
+            self._on_unlisted()
+            return self._unlisted[name]
         hint = " If the model needs a certain family's, name that family in mab.Input."
         raise UnknownName(unknown("parameter", name, self) + hint)
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or name in self._unlisted
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
 
 
 class Distribution:
@@ -80,8 +102,10 @@ class Distribution:
 
     @property
     def params(self) -> dict[str, Any]:
-        params = self._read(_PARAMS).parameters()
-        return _Params({name: copy.copy(value) for name, value in params.items()})
+        model = self._read(_PARAMS)
+        return Params(
+            model.parameters(), model.unlisted(), functools.partial(self._read, _UNLISTED)
+        )
 
     def sample(self, size: int | tuple[int, ...] | None = None) -> Any:
         """Draw one plain Python value, or an array of the given size."""

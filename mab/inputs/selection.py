@@ -25,6 +25,8 @@ LARGEST_COUNTS = 20
 # A family cannot match the data if its sd is off by more than this factor, by its number of
 # moments, or if an observation lies this many sds beyond its ends.
 SD_FACTOR, BEYOND = {1: 1.5, 2: 1.05, 3: 1.05}, 0.5
+# In a smaller sample, an sd that is off by that factor may well be chance. The fit test decides.
+TELLS_SPREAD = 20
 # These are used only by name, as programs that leave the family open expect other parameters.
 BY_NAME = ("erlang", "pert")
 
@@ -138,7 +140,8 @@ def rank(values: Array, models: list[Family], rng: Rng, *, quick: bool = False) 
     tests, mismatched = [], set()
     for model in models:
         try:
-            if not _can_match(Parametric(values, model)):
+            is_excused = model.n_moments == 1 and len(values) < TELLS_SPREAD
+            if not can_match(Parametric(values, model)) and not is_excused:
                 mismatched.add(model.name)
             tests.append(FitTest(Parametric(part, model)))
         except InvalidValue as error:
@@ -168,7 +171,8 @@ def rank(values: Array, models: list[Family], rng: Rng, *, quick: bool = False) 
     return Selection(tuple(found for _, found in placed), frozenset(mismatched))
 
 
-def _can_match(fit: Parametric) -> bool:
+def can_match(fit: Parametric) -> bool:
+    """Whether the fitted member has about the data's spread and range."""
     fitted, sd = fit.input_model(), fit.data.std(ddof=1)
     factor = SD_FACTOR[fit.model.n_moments]
     low, high = fitted.params.get("low", -np.inf), fitted.params.get("high", np.inf)

@@ -13,7 +13,7 @@ from mab.inputs.observations import (
     refuse,
 )
 
-# A labelled Series with fewer values than this is far likelier a table of counts than a sample.
+# A labelled Series with fewer values than this may well be a table of counts.
 FEW_LABELS = 10
 
 
@@ -102,16 +102,15 @@ def counts_by_label(data: Any, family: Any) -> tuple[Any, Any, tuple[str, ...]]:
     if (values < 0).any() or (values % 1).any():
         return data, None, ()
     named, by_text = data.name == "count", all(isinstance(label, str) for label in labels)
-    if by_text and named and (len(data) < FEW_LABELS or data.is_monotonic_decreasing):
-        return labels, values, ()
-    if by_text and len(data) < FEW_LABELS:
+    if named and by_text and (len(data) < FEW_LABELS or data.is_monotonic_decreasing):
+        # As value_counts() names and sorts it. In another order it may be a column of a table.
         note = (
             "the Series was taken for counts by label. To say so, pass series.index with "
             "counts=series. If its values are the observations, pass series.to_numpy()."
         )
-        return labels, values, (note,)
+        return labels, values, () if data.is_monotonic_decreasing else (note,)
     numbered = list(labels) == list(range(len(labels)))
-    if (by_text and family == "categorical") or (
+    if (by_text and (family == "categorical" or len(data) < FEW_LABELS)) or (
         named and (labels.name or not numbered or data.is_monotonic_decreasing)
     ):
         note = (

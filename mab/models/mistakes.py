@@ -23,16 +23,14 @@ USE_THE_SEED = (
 )
 DOES_NOT_REPEAT = (
     "The model does not repeat: the same seed gave a different output. If a generator is unseeded, "
-    "a rerun will differ and a store cannot notice a change in the model: seed every generator "
-    "from the model's second argument. If replications share a file or a variable, the interval "
-    "is wrong: give each its own."
+    "a rerun will differ: seed every generator from the model's second argument. If replications "
+    "share a file or a variable, the interval is wrong: give each its own."
 )
 # The smallest ratio of two units of time is 7, but a script's placeholder may be that far off.
 UNITS = 12
 HASH_ORDER = (
     "The model's output depends on Python's hash order, which differs between processes, as when "
-    "it loops over a set of names. A rerun will differ, and a store cannot notice a small change "
-    "in the model. Loop over sorted(names) instead."
+    "it loops over a set of names. A rerun will differ. Loop over sorted(names) instead."
 )
 
 
@@ -170,7 +168,7 @@ def why_it_does_not_repeat(watched: Sequence[Replication]) -> str:
     if unseeded and not variables:
         return (
             "The model does not repeat: it draws from a generator that the seed does not set. The "
-            "interval is valid, but a rerun will differ, and a store cannot notice a change in the "
-            "model. Seed every generator from the model's second argument."
+            "interval is valid, but a rerun will differ. Seed every generator from the model's "
+            "second argument."
         )
     return DOES_NOT_REPEAT

@@ -31,6 +31,7 @@ class Outputs(NamedTuple):
     values: dict[str, float]
     odd: dict[str, str]
     entities: dict[str, list[float]]
+    texts: tuple[str, ...] = ()  # the columns of a table that are no outputs
 
 
 def is_label(name: str) -> bool:
@@ -55,7 +56,8 @@ def read_outputs(returned: Any) -> Outputs:
                 found.entities[name] = summarise(values)
                 number = float(values.mean()) if len(values) else None
         found.values[name] = math.nan if number is None else number
-    return found
+    columns = map(str, getattr(returned, "columns", ()))
+    return found._replace(texts=tuple(name for name in columns if name not in found.values))
 
 
 def _flattened(parts: list[tuple[Any, Any]], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:

@@ -17,9 +17,10 @@ import types
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from mab.models import sites
+from mab.models import sites, syntax
 from mab.models.constants import Replacer
 from mab.models.modules import importing_from, is_own, is_own_file
+from mab.models.overlay import unchanged
 from mab.models.source import Script
 
 LOCALS = "__mab_locals__"
@@ -60,7 +61,7 @@ class Project:
     ) -> types.CodeType:
         self.calls |= {ast.unparse(n): None for n in ast.walk(tree) if sites.looks_like_a_draw(n)}
         chosen = self._choose(tree, file) if self._choose else {}
-        self._unseen += _imports(tree, package)
+        self._unseen += syntax.imports(tree, package)
         replacer = Replacer(names)
         replacer.rewrite(tree)
         self.known |= {prefix + name: None for name in replacer.known}
@@ -155,15 +156,6 @@ class Project:
         return self._modules[name]
 
 
-def _imports(tree: ast.Module, package: str) -> Iterator[str]:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
-            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{base}.{alias.name}" for alias in node.names)
-
-
 def _is_python(file: str | None) -> bool:
     return bool(file and file.endswith(".py") and is_own_file(file))
 
@@ -218,7 +210,7 @@ def _hide_figures(tree: ast.Module) -> None:
 
 @contextlib.contextmanager
 def _as_if_run(module: types.ModuleType, script: Script) -> Iterator[None]:
-    """Let the script find itself and its files, hide our command line, and close its figures."""
+    """Let the script find itself and read its files, hide our command line, and close figures."""
 
     def figures() -> set[int]:
         pyplot = sys.modules.get("matplotlib.pyplot")
@@ -232,7 +224,8 @@ def _as_if_run(module: types.ModuleType, script: Script) -> Iterator[None]:
     )
     sys.argv, sys.modules[module.__name__] = [script.path], module
     try:
-        with contextlib.chdir(script.home):
+        folders = (script.home, script.root, os.path.dirname(script.path))
+        with contextlib.chdir(script.home), unchanged(folders):
             yield
     finally:
         sys.argv, sys.path[:] = argv, path

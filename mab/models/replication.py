@@ -6,7 +6,7 @@ import os
 import random
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
@@ -36,6 +36,7 @@ class Replication:
     error : why it gave none, to follow "The model ...".
     odd : a description of each output that was no number.
     entities : the summary of each output that had a value for each entity.
+    texts : the columns of text in the table that it returned.
     uses : the flags of `Use` for each input, where they are known.
     controls : each input's control variates.
     generators : digests of the generators' states, if it was watched.
@@ -51,6 +52,7 @@ class Replication:
     error: str = ""
     odd: dict[str, str] = field(default_factory=dict)
     entities: dict[str, list[float]] = field(default_factory=dict)
+    texts: Sequence[str] = ()
     uses: dict[str, int] = field(default_factory=dict)
     controls: dict[str, list[float]] = field(default_factory=dict)
     generators: list[str] = field(default_factory=list)
@@ -99,7 +101,9 @@ def replicate(
         replication.error = f"raised {type(error).__name__}: {error}\n\n{users_traceback(error)}"
         replication.is_miswired = isinstance(error, MabError)
         return replication, error
-    replication.outputs, replication.odd, replication.entities = read_outputs(returned)
+    replication.outputs, replication.odd, replication.entities, replication.texts = read_outputs(
+        returned
+    )
     replication.uses, replication.controls = uses(inputs), control_variates(inputs)
     replication.replaced = inputs.replaced
     return replication, None

@@ -28,7 +28,7 @@ INPUTS = {
     "serial": "Successive draws followed a fitted Gaussian autoregression in their ranks for {}.",
     "summary": "No observations were at hand for {}: the figures and their n were given.",
     "observations": "No family was assumed for {}: the model drew from the observations, "
-    "reweighted in each resample by a Bayesian bootstrap (Rubin, 1981) with tails added.",
+    "reweighted in each resample by a Bayesian bootstrap (Rubin, 1981).",
     "moments": "The model took only parameters or moments of {}, from observations that were "
     "reweighted in each resample.",
 }

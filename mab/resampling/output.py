@@ -57,7 +57,7 @@ class _Runs:
         return np.array(values)
 
     def _number(self, returned: Any) -> float:
-        outputs, odd, _ = read_outputs(returned)
+        outputs, odd, _ = read_outputs(returned)[:3]
         if self._output is None and len(outputs) > 1:
             raise InvalidValue(
                 f"The model has the outputs {listing(outputs)}. Choose one with output=."

@@ -15,7 +15,7 @@ from mab.arrays import Array
 from mab.errors import InvalidValue
 from mab.intervals.percentile import Interval
 
-FORMAT, VERSION = "mab-result", 2
+FORMAT, VERSION = "mab-result", 3
 
 
 def encode(value: Any) -> Any:

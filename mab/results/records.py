@@ -253,6 +253,8 @@ class StudyRecord(Record):
         The batches that had to wait for each other, which is the study's time on a large cluster.
     has_controls : bool
         Whether the model's draws gave control variates.
+    texts : tuple of str
+        The columns of text in the model's table. They are not listed as outputs, and are undefined.
     stop_reason : str
     settled : bool
         Whether more replications would leave the interval much as it is.
@@ -283,6 +285,7 @@ class StudyRecord(Record):
     title: str = dataclasses.field(default="", kw_only=True)
     faults: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
     checked: tuple[str, ...] = dataclasses.field(default=(), kw_only=True, compare=False)
+    texts: tuple[str, ...] = dataclasses.field(default=(), kw_only=True, compare=False)
     has_controls: bool = dataclasses.field(default=False, kw_only=True, compare=False)
     n_rounds: int = dataclasses.field(default=0, kw_only=True, compare=False)
     n_reused: int = dataclasses.field(default=0, kw_only=True, compare=False)

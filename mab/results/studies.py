@@ -1,9 +1,12 @@
 """The records of a whole study: of one model, and of several that are compared."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from mab.arrays import Array
 from mab.errors import InvalidValue, UnknownName, listing, unknown
@@ -19,9 +22,7 @@ class ResultRecord(StudyRecord):
     outputs: Mapping[str, Output]
 
     def __getitem__(self, name: str) -> Output:
-        if name not in self.outputs:
-            raise UnknownName(unknown("output", name, self.outputs))
-        return self.outputs[name]
+        return _look_up(self, self.outputs, name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.outputs)
@@ -109,10 +110,39 @@ class ComparisonRecord(StudyRecord):
     def difference(self, first: str, second: str, output: str | None = None) -> Output:
         """The figures of an output in `first`, less the same in `second`."""
         name = output or _only_name(self, self.better, "difference(first, second, {!r})")
-        if self[first][name] is self[second][name]:  # the lookups refuse unknown names
+        self[first][name], self[second][name]  # the lookups refuse unknown names
+        if first == second:
             raise InvalidValue("A difference needs two different scenarios.")
         pair = next(d for d in self.differences if {d.first, d.second} == {first, second})
-        return pair.outputs[name] if pair.first == first else _negated(pair.outputs[name])
+        found = _look_up(self, pair.outputs, name)
+        return found if pair.first == first else _negated(found)
+
+
+def _look_up(study: StudyRecord, outputs: Mapping[str, Output], name: str) -> Output:
+    """What the model returned that is no number, such as a group of outputs, is undefined."""
+    if name in outputs:
+        return outputs[name]
+    if name not in study.texts and not any(each.startswith(f"{name}.") for each in outputs):
+        raise UnknownName(unknown("output", name, outputs))
+    like, nan = next(iter(outputs.values())), math.nan
+    return Output(
+        name=name,
+        is_difference=like.is_difference,
+        status="undefined",
+        estimate=nan,
+        confidence_interval=Interval(nan, nan),
+        conditional_interval=Interval(nan, nan),
+        confidence_level=like.confidence_level,
+        bootstrap_distribution=np.full_like(like.bootstrap_distribution, nan),
+        contributions=dict.fromkeys(like.contributions, 0.0),
+        simulation_share=0.0,
+        endpoint_errors=(0.0, 0.0),
+        chance_unstable=like.chance_unstable,
+        scale="linear",
+        noisy=False,
+        n_observations=like.n_observations,
+        leave_one_out=np.zeros(0),
+    )
 
 
 def _only_name(study: StudyRecord, outputs: Mapping[str, Any], usage: str) -> str:

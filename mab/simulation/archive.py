@@ -5,14 +5,15 @@ inherits the rest as data for its metamodel. The store notes how many there were
 first made, so that the same call inherits the same ones whatever has been added since.
 """
 
+import contextlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mab.errors import InvalidValue, listing
+from mab.errors import MabError
 from mab.inputs.input_model import InputModel
 from mab.inputs.sampler import Use
 from mab.models.replication import Replication
@@ -24,6 +25,7 @@ from mab.simulation.codec import (
     encode_replication,
     fingerprint,
 )
+from mab.simulation.editions import Editions
 from mab.simulation.store import Call, Contents, OldRow, Row, Store
 from mab.simulation.tasks import Finished, Key, Point, StoredPoint, Task
 
@@ -43,29 +45,15 @@ class Entry(NamedTuple):
     call: Call | None
     replication: Replication
     environment: dict[str, Any]
+    is_claimed: bool
 
 
-def settings_of(inputs: Iterable[str], arguments: Mapping[str, str | None]) -> dict[str, Any]:
-    """What a store must share with a study: the inputs, and each scenario's declared arguments."""
-    return {INPUTS: list(inputs)} | {f"arguments of {n!r}": a for n, a in arguments.items()}
-
-
-def check_settings(store: Store, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
-    """Refuse a store whose replications are of another model."""
-    before = stored[INPUTS]
-    if set(before) != set(wanted[INPUTS]):
-        raise store.refusal(f"its model has the inputs {listing(before)}")
-    if before != wanted[INPUTS]:
-        raise InvalidValue(
-            f"The store {store.path} has the inputs in another order, which decides their random "
-            f"numbers. List them as {listing(before)}."
-        )
-    declared = zip(stored.get(SCENARIOS, ()), stored.get("model's arguments") or (), strict=False)
-    version_1 = dict.fromkeys(stored.get(SCENARIOS, ())) | dict(declared)
-    stored = settings_of(before, version_1) | dict(stored)
-    for name, value in wanted.items():
-        if stored.get(name, value) != value:
-            raise store.refusal(f"the model's arguments changed from {stored[name]!r} to {value!r}")
+def _means(point: Point) -> str:
+    """What tells design points apart, however a release wrote them down."""
+    figures = np.hstack([np.ravel([each.mean, each.sd]) for each in point.values()])
+    return str([f"{each:.8e}" for each in figures]) + str(
+        [each.params.get("probabilities") for each in point.values()]
+    )
 
 
 class Archive:
@@ -75,14 +63,16 @@ class Archive:
         self,
         store: Store,
         contents: Contents,
-        scenarios: Sequence[str],
+        editions: Editions,
         fitted: Point,
         recovered: Sequence[tuple[OldRow, Point]],
+        direct_designs: Sequence[Sequence[Point]],
         *,
         budget: int | None,
         concurrent: bool,
     ) -> None:
-        self.store, self._scenarios, self._budget = store, list(scenarios), budget
+        self.store, self.editions, self._budget = store, editions, budget
+        self._scenarios, self._direct_designs = editions.scenarios, direct_designs
         self._calls, self._texts = contents.calls, contents.points
         self._codec, self._saved = Codec(fitted), {*contents.points, *contents.arrays}
         self._fingerprints: dict[int, tuple[Point, str]] = {}
@@ -106,22 +96,25 @@ class Archive:
         environments = {i: json.loads(call.environment) for i, call in self._calls.items()}
         for row in rows:
             call, place = self._calls[row.call] if row.call else None, row[2:5]
-            if row.scenario in self._scenarios and not (call and call.disturbed):
+            if self.editions.serves(row.scenario, row.call) and not (call and call.disturbed):
                 # One that was run again keeps its age, or those who inherit it would lose it.
                 age = self._entries[place][:2] if place in self._entries else (row.id or 0, call)
                 replication = decode_replication(row.record)
-                self._entries[place] = Entry(*age, replication, environments.get(row.call or 0, {}))
+                environment = environments.get(row.call or 0, {})
+                is_claimed = self.editions.is_claimed(row.scenario, row.call)
+                self._entries[place] = Entry(*age, replication, environment, is_claimed)
 
     def offer(self, signature: str, *, everything: bool) -> list[StoredPoint]:
         """The design points that this call may inherit, the newest study's first."""
         inherits = self._last if everything else self._inherited_before(signature)
-        self._call = Call(signature, self._budget, inherits, json.dumps(self._environment))
+        environment, code = json.dumps(self._environment), self.editions.encode()
+        self._call = Call(signature, self._budget, inherits, environment, code=code)
         self._id = None
         self._to_replay: set[Place] = set()
         seeds: dict[str, set[int]] = {}
         ages: dict[str, int] = {}
         by_params = defaultdict[str, set[str]](set)
-        for place, (number, call, replication, _) in self._entries.items():
+        for place, (number, call, replication, *_) in self._entries.items():
             if replication.is_trial:
                 continue
             if number <= inherits:
@@ -133,15 +126,30 @@ class Archive:
             elif call and (call.signature, call.inherits) == (signature, inherits):
                 self._to_replay.add(place)
         # Workers finish in any order, so the order of the rows within a study must not matter.
-        return [
+        offered = [
             StoredPoint(input_models, sorted(seeds[point]), frozenset(by_params[point]))
             for point in sorted(seeds, key=lambda point: (ages[point], point))
             if (input_models := self._rebuild(point))
         ]
+        return self._planned(offered) or offered
+
+    def _planned(self, offered: Sequence[StoredPoint]) -> list[StoredPoint]:
+        """An earlier release's direct design for this call, if some resamples of it are stored."""
+        stored = {_means(each.input_models): each for each in offered if self._direct_designs}
+        for design in self._direct_designs:
+            found = [stored.get(_means(each), StoredPoint(dict(each), [])) for each in design]
+            if any(each.seeds for each in found[1:]):
+                return [each._replace(is_planned=True) for each in found]
+        return []
 
     def _inherited_before(self, signature: str) -> int:
         """What this very call inherited when last made; else what the study that it extends did."""
-        own = [call for call in self._calls.values() if call.signature == signature]
+        own = [
+            call
+            for i, call in self._calls.items()
+            if call.signature == signature
+            and any(self.editions.serves(s, i) for s in self._scenarios)
+        ]
         if same := [call for call in own if call.budget == self._budget]:
             return same[-1].inherits
         newest = next(reversed(self._entries.values()), None)
@@ -157,11 +165,11 @@ class Archive:
         if self._to_replay and not complete:
             raise Diverged
 
-    def others(self, scenario: int) -> list[Task]:
+    def stored_tasks(self, scenario: int) -> list[Task]:
         """Tasks for a scenario's stored replications, whether or not this study can use them."""
         return [
-            Task(Key(scenario, -1, 0, ""), input_models, seed)
-            for name, point, seed in self._entries
+            Task(Key(scenario, -1, number, point), input_models, seed)
+            for number, (name, point, seed) in enumerate(self._entries)
             if name == self._scenarios[scenario] and (input_models := self._rebuild(point))
         ]
 
@@ -171,6 +179,12 @@ class Archive:
             unsaved = self._unsaved(self._recovered)
             self._id = self.store.begin(self._call, *unsaved, self._recovered)
             self._calls[self._id], self._recovered = self._call, []
+
+    def end(self) -> None:
+        """Note which of the user's variables the replications have changed."""
+        if self._id is not None and self.editions.note_state():
+            with contextlib.suppress(MabError):  # an earlier error is the one to report
+                self.store.set_code(self._id, self.editions.encode())
 
     def write(self, finished: Sequence[Finished]) -> None:
         """Keep these replications."""

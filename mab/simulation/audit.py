@@ -34,8 +34,8 @@ class AuditedRunner(Runner):
         if self._unchecked is None:  # first, so that a changed model adds nothing to a store
             self._unchecked = [
                 i
-                for i, own in enumerate(scenarios)
-                if not (self.archive and check_store(self, self.archive, i, own))
+                for i in range(len(self.models))
+                if not (self.archive and check_store(self, self.archive, i))
             ]
         self._announce(tasks)
         if first := bool(tasks) and not self._audited:
@@ -70,13 +70,13 @@ class AuditedRunner(Runner):
     def _left(self, tasks: Sequence[Task] = ()) -> float:
         """What would remain of the budget after these tasks."""
         spent = len(self.replications.keys() | {task.key for task in tasks}) + self.n_trials
-        return (self._budget or math.inf) - spent
+        return (self.budget or math.inf) - spent
 
     def _allowance(self) -> int:
         """The most replications for the check of the inputs' effects."""
         most = effects.SEEDS * len(self.models)
         return min(
-            most * len(self.space.fits), max(most, int(CHECK_SHARE * (self._budget or 2_000)))
+            most * len(self.space.fits), max(most, int(CHECK_SHARE * (self.budget or 2_000)))
         )
 
     def _is_time_to_move(self, tasks: Sequence[Task]) -> bool:

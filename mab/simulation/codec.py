@@ -32,16 +32,8 @@ class Codec:
         return json.dumps(described, default=self._set_apart)
 
     def decode(self, text: str) -> dict[str, InputModel] | None:
-        """The inverse of `encode`. None if a family was the user's own, and is no longer in use."""
-        input_models = {}
-        for name, fields in json.loads(text, object_hook=self._put_back).items():
-            own = self._fitted[name]
-            kind = fields["family"], np.ndim(fields["mean"])
-            draw = own.draw if (own.family, np.ndim(own.mean)) == kind else draw_of(*kind)
-            if draw is None:
-                return None
-            input_models[name] = InputModel(**fields, draw=draw)
-        return input_models
+        """The inverse of `encode`, as far as `rebuilt` can give it."""
+        return rebuilt(json.loads(text, object_hook=self._put_back), self._fitted)
 
     def _set_apart(self, array: Any) -> Any:
         if not isinstance(array, np.ndarray) or array.dtype.kind != "f":
@@ -60,6 +52,20 @@ class Codec:
                 array = self.arrays[fields["array"]] = array.reshape(fields["shape"])
             return array
         return fields
+
+
+def rebuilt(
+    point: Mapping[str, Any], fitted: Mapping[str, InputModel]
+) -> dict[str, InputModel] | None:
+    """From each input's fields. None if a family was the user's own, and is no longer in use."""
+    input_models = {}
+    for name, fields in point.items():
+        own, kind = fitted[name], (fields["family"], np.ndim(fields["mean"]))
+        draw = own.draw if (own.family, np.ndim(own.mean)) == kind else draw_of(*kind)
+        if draw is None:
+            return None
+        input_models[name] = InputModel(**fields, draw=draw)
+    return input_models
 
 
 def arrays_in(encoded: str) -> list[str]:

@@ -50,7 +50,10 @@ class Experiment(ABC):
     n_trials, n_trials_reused : further replications that went to checks on the model.
     checked : what those checks and others found to be in order.
     added, dropped : outputs that the model has gained and lost since it was first stored.
+    is_closed : whether it can have no replications but the inherited ones.
     """
+
+    is_closed = False
 
     def __init__(self, space: MomentSpace, seed: int, outputs: Sequence[str] | None) -> None:
         self.space, self.outputs, self._seed = space, outputs, seed

@@ -2,13 +2,10 @@
 
 import csv
 import io
-import math
-import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from mab.errors import InvalidValue, check_known, listing, warn
-from mab.files.cells import Cell, is_missing, is_number, number, plain, text_of
+from mab.errors import InvalidValue, check_known, listing
 from mab.files.table import Table, opened
 from mab.inputs.space import MomentSpace
 from mab.models.entities import base_of
@@ -16,11 +13,19 @@ from mab.models.mistakes import differing
 from mab.models.replication import Replication
 from mab.simulation.columns import from_parameters, parameters
 from mab.simulation.experiment import Experiment
+from mab.simulation.tables import Path, Tables, key_of, outputs_in, parameters_in
 from mab.simulation.tasks import StoredPoint, Task
 from mab.text import csv_text, write_text
 
-Path = str | os.PathLike[str]
-TAG_LENGTH = 6
+# An id ends with the version of its format, and with this much of its study's signature.
+VERSION, TAG_LENGTH = "v3", 6
+
+
+class Planned(NamedTuple):
+    """A design point that an earlier release exported for this call, and its rows' seeds."""
+
+    input_models: Any
+    seeds: dict[str, int]
 
 
 class MissingRows(InvalidValue):
@@ -48,20 +53,11 @@ def write_design(path: Path, tasks: Sequence[Task], tag: str) -> None:
     write_text(path, text.getvalue())
 
 
-def _key(heading: str) -> str:
-    return plain(heading).lstrip("'")
-
-
-def _cells(table: Table, at: int) -> list[Any]:
-    """A column of parameters: numbers, and the labels of categories."""
-    mark = table.decimal_mark(at)
-    return [number(c, mark) if is_number(c) else text_of(c).lstrip("'") for c in table.cells(at)]
-
-
 class External(Experiment):
     """Takes its replications from tables, by each row's id or else by its seed.
 
-    Rows of other studies are inherited, if they still have their seeds and parameters.
+    Rows of other studies are inherited, if their seeds and parameters are in some table. If
+    `finishing`, a study that an earlier release `planned` ends with the rows that it has.
     """
 
     def __init__(
@@ -69,89 +65,84 @@ class External(Experiment):
         space: MomentSpace,
         seed: int,
         outputs: Sequence[str] | None,
-        paths: Sequence[Path],
+        tables: Tables,
+        planned: Sequence[Planned],
+        *,
         skip: bool,
+        finishing: bool,
     ) -> None:
         super().__init__(space, seed, outputs)
-        self._skip = skip
+        self._tables, self._planned, self._skip = tables, planned, skip
         self._rows: dict[str, tuple[str, Replication]] = {}
         self._tag, self._fitted = "", space.fitted_models()
-        self._parameters = {_key(name): name for name in parameters(self._fitted)}
-        self._described: dict[str, tuple[str, tuple[Any, ...]]] = {}  # by id: seed and parameters
+        self._parameters = {key_of(name): name for name in parameters(self._fitted)}
+        self._described: dict[str, tuple[Any, ...]] = {}  # by id, the parameters
         self._foreign: dict[int, tuple[StoredPoint, dict[int, Replication]]] = {}
-        for path in paths:
+        for path in tables.paths:
             with opened(path, ["id"]) as table:
                 self._take(table)
+        if tables.paths and not self._rows:
+            raise InvalidValue(
+                f"{tables.paths[-1]}: it has no column of outputs. Add one beside the design's "
+                "columns."
+            )
         self._untagged: dict[str, list[tuple[str, Replication]]] = {}
         for name, row in self._rows.items():
-            self._untagged.setdefault(name.rpartition("-")[0], []).append(row)
+            self._untagged.setdefault(name.rpartition(f"-{VERSION}")[0], []).append(row)
+        self.is_closed = finishing and bool(planned) and not any(self._untagged)
 
     def _take(self, table: Table) -> None:
-        headings = {plain(heading): at for at, heading in enumerate(table.headings)}
-        if not headings.keys() & {"id", "seed"}:
-            raise InvalidValue(
-                "it has neither an 'id' nor a 'seed' column. Copy one from the design."
-            )
-        if "id" not in headings:
-            warn(
-                "The results have no 'id' column, and a seed cannot show that they come from "
-                "these observations and options. Keep the design's ids to have that checked."
-            )
-        ids, seeds = (
-            [text_of(cell).removesuffix(".0") for cell in table.cells(headings[name])]
-            if name in headings
-            else [""] * len(table.kept)
-            for name in ("id", "seed")
+        rows, given = (
+            self._tables.names(table),
+            {key_of(h): i for i, h in enumerate(table.headings)},
         )
-        names = [
-            h for h in table.headings if h and _key(h) not in {"id", "seed", *self._parameters}
-        ]
-        given = {_key(heading): at for at, heading in enumerate(table.headings)}
         if self._parameters.keys() <= given.keys():
-            values = zip(*(_cells(table, given[key]) for key in self._parameters), strict=True)
-            for name, seed, row in zip(ids, seeds, values, strict=True):
-                if name and seed.isdigit():
-                    self._described[name] = seed, row
-        if not names:
-            raise InvalidValue("it has no column of outputs. Add one beside the design's columns.")
+            values = zip(*(parameters_in(table, given[k]) for k in self._parameters), strict=True)
+            self._described |= zip(rows, values, strict=True)
+        earlier = parameters(self._planned[0].input_models) if self._planned else ()
+        others = {"id", "seed", *self._parameters, *map(key_of, earlier)}
+        if not (names := [h for h in table.headings if h and key_of(h) not in others]):
+            return
         check_known("output", [base_of(n) for n in self.outputs or () if n not in names], names)
-        columns = {name: self._numbers(table, name) for name in names}
-        for i, (name, seed) in enumerate(zip(ids, seeds, strict=True)):
-            row = (seed, Replication({output: values[i] for output, values in columns.items()}))
-            first = self._rows.setdefault(name or seed, row)
+        matter = (*self.outputs, *self.bases) if self.outputs else names
+        columns = {name: outputs_in(table, name, strict=name in matter) for name in names}
+        for i, name in enumerate(rows):
+            outputs = {output: values[i] for output, values in columns.items()}
+            first = self._rows.setdefault(
+                name, row := (self._tables.rows[name], Replication(outputs))
+            )
             if self.fault(first[1]):  # a failed row may be run again
-                self._rows[name or seed] = row
+                self._rows[name] = row
             elif not self.fault(row[1]) and differing(first[1], row[1], None):
-                raise InvalidValue(
-                    f"{name or seed!r} appears twice with different outputs. Keep one."
-                )
-
-    def _numbers(self, table: Table, name: str) -> list[float]:
-        at = table.locate(name)
-        cells: list[Cell] = table.cells(at)
-        if not self.outputs or name in (*self.outputs, *self.bases):
-            for cell in cells:
-                if not (is_number(cell) or is_missing(cell) or plain(cell).lstrip("-") == "inf"):
-                    raise InvalidValue(
-                        f"{table.place_of(cell, at)} is not a number. Correct it, or name the "
-                        "outputs that matter with outputs=[...]."
-                    )
-        mark = table.decimal_mark(at)
-        return [math.nan if is_missing(cell) else number(cell, mark) for cell in cells]
+                raise InvalidValue(f"{name!r} appears twice with different outputs. Keep one.")
 
     def offer(self, signature: str, *, everything: bool) -> list[StoredPoint]:
-        self._tag = signature[:TAG_LENGTH]
+        self._tag = VERSION + signature[:TAG_LENGTH]
+        usable = {n: row for n, (_, row) in self._rows.items() if self._skip or not self.fault(row)}
+        planned = dict.fromkeys(name for point in self._planned for name in point.seeds)
+        if self.is_closed and (lacking := [name for name in planned if name not in usable]):
+            raise InvalidValue(
+                f"The outputs of {len(lacking):,} rows are missing: {listing(lacking, 20)}. Run "
+                "them, or leave their outputs empty and set on_failure='skip'."
+            )
+        points = [
+            self._offered(point, {s: usable[n] for n, s in seeds.items() if n in usable}, True)
+            for point, seeds in self._planned
+        ]
         found: dict[tuple[Any, ...], dict[int, Replication]] = {}
-        for name, (seed, values) in sorted(self._described.items()):
-            replication = self._rows[name][1]
-            if not name.endswith(f"-{self._tag}") and (self._skip or not self.fault(replication)):
-                found.setdefault(values, {})[int(seed)] = replication
-        points = []
+        for name in sorted(self._described.keys() & usable.keys() - planned.keys()):
+            seed = self._tables.rows[name]
+            if seed.isdigit() and name != seed and not name.endswith(f"-{self._tag}"):
+                found.setdefault(self._described[name], {})[int(seed)] = usable[name]
         for values, own in found.items():
             columns = dict(zip(self._parameters.values(), values, strict=True))
-            points.append(StoredPoint(from_parameters(columns, self._fitted), list(own)))
-            self._foreign[id(points[-1].input_models)] = points[-1], own
+            points.append(self._offered(from_parameters(columns, self._fitted), own, False))
         return points
+
+    def _offered(self, point: Any, rows: dict[int, Replication], is_planned: bool) -> StoredPoint:
+        stored = StoredPoint(point, list(rows), is_planned=is_planned)
+        self._foreign[id(point)] = stored, rows
+        return stored
 
     def _find(self, task: Task) -> tuple[str, Replication | None]:
         """A task's seed in the tables, if they give it, and its replication."""
@@ -159,7 +150,7 @@ class External(Experiment):
         if task.seed in inherited:
             self.reused.add(task.key)
             return "", inherited[task.seed]
-        names = (f"{row_id(task)}-{self._tag}", row_id(task), str(task.seed))
+        names = (f"{row_id(task)}-{self._tag}", str(task.seed))
         if own := next((self._rows[name] for name in names if name in self._rows), None):
             return own
         # The same replication, exported by a study that differed only in its level or outputs.

@@ -38,7 +38,7 @@ class Runner(Experiment):
     ) -> None:
         super().__init__(space, seed, outputs)
         self.models, self.workers, self.archive = models, workers, archive
-        self._progress, self._skip, self._budget = progress, skip, budget
+        self._progress, self._skip, self.budget = progress, skip, budget
         self.is_repeatable = True
         self._uses: dict[str, int] = {}
 

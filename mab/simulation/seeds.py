@@ -6,13 +6,16 @@ from mab.errors import InvalidValue
 
 MASK = 2**31 - 1
 IDENTITY_BITS = 26
+# A table may know its rows by their seeds alone. So a release whose designs differ from those of
+# the last must have other seeds, or it would take the old rows for its own.
+GENERATION = 3
 
 
 class Seeds:
     """A one-to-one map, keyed by the study's seed, from replications to 31-bit numbers."""
 
     def __init__(self, study_seed: int | str) -> None:
-        digest = hashlib.sha256(str(study_seed).encode()).digest()
+        digest = hashlib.sha256(f"{GENERATION} {study_seed}".encode()).digest()
         self._keys = [int.from_bytes(digest[i : i + 4]) for i in range(0, 16, 4)]
 
     def __call__(self, point: int, replication: int) -> int:

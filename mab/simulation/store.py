@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 from mab.errors import InvalidValue, MabError
 
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"mab!")
 SETTINGS = "CREATE TABLE study (setting TEXT PRIMARY KEY, value TEXT NOT NULL)"
 SCHEMA = (
     """CREATE TABLE calls (
         id INTEGER PRIMARY KEY, signature TEXT NOT NULL, budget INTEGER,
-        inherits INTEGER NOT NULL, environment TEXT NOT NULL, disturbed INTEGER NOT NULL)""",
+        inherits INTEGER NOT NULL, environment TEXT NOT NULL, disturbed INTEGER NOT NULL,
+        code TEXT)""",
     "CREATE TABLE points (fingerprint TEXT PRIMARY KEY, input_models TEXT NOT NULL)",
     "CREATE TABLE arrays (digest TEXT PRIMARY KEY, doubles BLOB NOT NULL)",
     """CREATE TABLE replications (
@@ -38,6 +39,7 @@ class Call(NamedTuple):
     inherits : the last replication that it may take over from studies with other signatures.
     environment : JSON of the libraries' versions, and of whether replications ran concurrently.
     disturbed : whether its replications were found to disturb each other, and so are not used.
+    code : JSON of an `Edition` of the models. Versions 1 and 2 had none.
     """
 
     signature: str
@@ -45,6 +47,7 @@ class Call(NamedTuple):
     inherits: int
     environment: str
     disturbed: bool = False
+    code: str | None = None
 
 
 class Row(NamedTuple):
@@ -125,7 +128,7 @@ class Store:
                 self._db.execute("DELETE FROM study")
                 self._set({**settings, "seed": seed})
                 contents = contents._replace(settings=self._settings())
-        self._claimed = settings
+        self._claimed = {name: contents.settings.get(name) for name in settings}
         return contents
 
     def _contents(self) -> Contents:
@@ -159,9 +162,11 @@ class Store:
             if self._version() == 1:
                 for statement in ("ALTER TABLE replications RENAME TO version_1", *SCHEMA):
                     self._db.execute(statement)
-            self._set(self._claimed)
+            if self._version() == 2:
+                self._db.execute("ALTER TABLE calls ADD COLUMN code TEXT")
+                self._db.execute(SCHEMA[-1])
             self._add(points, arrays, recovered)
-            cursor = self._db.execute("INSERT INTO calls VALUES (NULL, ?, ?, ?, ?, ?)", call)
+            cursor = self._db.execute("INSERT INTO calls VALUES (NULL, ?, ?, ?, ?, ?, ?)", call)
         # A write-ahead log makes a commit cheap enough to follow every replication. The switch
         # fails while another process holds the file, and the ordinary journal then serves.
         with contextlib.suppress(sqlite3.OperationalError):
@@ -175,6 +180,11 @@ class Store:
         """Add replications, with their design points and the arrays that those refer to."""
         with self._transaction():
             self._add(points, arrays, rows)
+
+    def set_code(self, call: int, code: str) -> None:
+        """Replace what a call noted of its models."""
+        with self._transaction():
+            self._db.execute("UPDATE calls SET code = ? WHERE id = ?", (code, call))
 
     def mark_disturbed(self, calls: Iterable[int]) -> None:
         """Keep these calls' replications out of every later study."""

@@ -48,8 +48,10 @@ class StoredPoint(NamedTuple):
     """A design point of an earlier study, and the seeds of its replications.
 
     `by_params` names the inputs whose parameters they read, and so whose family they depend on.
+    One that `is_planned` was chosen for this very call, by an earlier release.
     """
 
     input_models: dict[str, InputModel]
     seeds: list[int]
     by_params: frozenset[str] = frozenset()
+    is_planned: bool = False

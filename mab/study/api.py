@@ -34,6 +34,7 @@ def analyze(
     n_jobs: int = 1,
     executor: Executor | None = None,
     store: str | os.PathLike[str] | None = None,
+    same_model: bool = False,
     on_failure: str = "raise",
     timeout: float | None = None,
     progress: bool | None = None,
@@ -83,6 +84,9 @@ def analyze(
     store : path, optional
         A SQLite file that keeps finished replications, so that the same call can resume, and a
         later study of the same model can reuse them.
+    same_model : bool
+        Vouches that the last edit of the model changed none of the outputs that are stored. Some
+        stored replications are run again to check that, and all are then reused.
     on_failure : {"raise", "skip"}
         What to do when a replication raises, returns NaN, times out or kills its worker.
     timeout : float, optional
@@ -206,7 +210,7 @@ def export_design(
     40
     """
     try:
-        import_results(inputs, results, **options)
+        Study(inputs, options).read_back(results, finishing=False)
     except MissingRows as missing:
         write_design(path, missing.tasks, missing.tag)
         return len(missing.tasks)
@@ -223,6 +227,7 @@ def import_results(
     inputs : mapping of str to Input
     results : path or sequence of paths
         Tables with the design's `id` or `seed` column and a column for each output, in any order.
+        The design's own files may be among them.
     **options
         The same as for `export_design`.
 
@@ -242,5 +247,4 @@ def import_results(
     >>> round(mab.import_results(inputs, "done.csv", **options).estimate)
     30
     """
-    paths = [results] if isinstance(results, str | os.PathLike) else list(results)
-    return Study(inputs, options).read_back(paths)
+    return Study(inputs, options).read_back(results, finishing=True)

@@ -61,9 +61,19 @@ def cautions(
                 f"and is not the {'observed' if fit.is_family_free else fit.family} distribution. "
                 "Draw with .sample(), or with ScriptModel(draws=...)."
             )
-        elif not fit.closest_fits and Use.DRAWS not in use and experiment.replications:
+        elif (
+            name in uses
+            and use & ~(Use.MEAN | Use.SPREAD) == Use.PARAMS
+            and "day_cv" in fit.input_model().params
+        ):
+            yield (
+                f"The days of {name!r} differ in how busy they are, but the model takes only its "
+                "rates. If it draws arrivals from those, busy days are missing. Draw with "
+                ".time_to_next(now), or scale each day's rates as .params['day_cv'] says."
+            )
+        elif not (fit.closest_fits or use & (Use.DRAWS | Use.UNLISTED)) and experiment.replications:
             warn(
-                f"Input {name!r}: no family fits these data, but the model only takes numbers "
+                f"Input {name!r}: no family fits these data well, but the model only takes numbers "
                 f"from it, such as those of the closest family, {fit.family}. The interval may be "
                 "misplaced. Draw with .sample(), which follows the observations."
             )

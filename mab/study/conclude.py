@@ -89,6 +89,9 @@ def conclude(
         "checked": (*data_checked(method.space.fits), *experiment.checked),
         "has_controls": options.method == "adaptive"
         and any(each.estimand.controls.sums.any() for each in outcome.responses.values()),
+        "texts": tuple(
+            sorted({t for each in experiment.replications.values() for t in each.texts})
+        ),
         "n_rounds": outcome.n_rounds,
         "n_runs": len(experiment.replications) + experiment.n_trials,
         "n_failed": len(experiment.failures),

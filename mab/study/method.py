@@ -53,14 +53,16 @@ class Method(ABC):
         self.space, self.options, self.stability = space, options, stability
         self.level = options.confidence_level
         self.budget = options.budget and options.budget // stability.n_scenarios
-        n_resamples = self.plan()
-        self.resamples = space.resample(
-            n_resamples, options.stream(RESAMPLES), adjusted=options.adjusted
+        resamples = space.resample(
+            self.plan(), options.stream(RESAMPLES), adjusted=options.adjusted
         )
-        self.stable = stability(self.resamples)
+        self.use_resamples(resamples, stability(resamples))
         self.stable_at_fit = stability(space.fitted[None])
-        usable = self.stable.any(axis=0)
-        self.usable = self.resamples if usable.all() else self.resamples[usable]
+
+    def use_resamples(self, resamples: Array, stable: Array) -> None:
+        """Read the interval at these points. Their `coordinates` must not have been asked for."""
+        self.resamples, self.stable, usable = resamples, stable, stable.any(axis=0)
+        self.usable = resamples if usable.all() else resamples[usable]
 
     @abstractmethod
     def plan(self) -> int:

@@ -48,7 +48,10 @@ class Options:
     progress: bool | None = None
     mute: bool = True
     better: str | Mapping[str, str] = "low"
+    same_model: bool = False
     seed: int = field(init=False, default=0)
+    asked_method: str = field(init=False, default="auto")
+    asked_interval: str | None = field(init=False, default=None)
 
     def settle(self, fits: Mapping[str, Fit]) -> "Options":
         """Check everything, and resolve the defaults that depend on the inputs."""
@@ -59,6 +62,12 @@ class Options:
         plain = isinstance(self.rng, numbers.Integral) and int(self.rng) >= 0
         self.seed = int(self.rng if plain else generator(self.rng).integers(2**53))
         return self
+
+    def prefer(self, method: str) -> None:
+        """Use this method and its own interval, as far as the call left them open."""
+        self.method = method if self.asked_method == "auto" else self.asked_method
+        usual = "percentile" if self.method == "classic" else "adjusted"
+        self.interval = usual if self.asked_interval is None else self.asked_interval
 
     @property
     def adjusted(self) -> bool:
@@ -87,10 +96,8 @@ class Options:
 
     def _settle_method(self, fits: Mapping[str, Fit]) -> None:
         check_choice("method", self.method, ("auto", "classic", "adaptive", "direct"))
-        if self.method == "auto":
-            self.method = "adaptive"
-        if self.interval is None:
-            self.interval = "percentile" if self.method == "classic" else "adjusted"
+        self.asked_method, self.asked_interval = self.method, self.interval
+        self.prefer("adaptive")
         check_choice("interval", self.interval, ("percentile", "adjusted"))
         self.confidence_level = check_fraction("confidence_level", self.confidence_level, 0.95)
         if (moments := sum(_moments(fit) for fit in fits.values())) > MOST_MOMENTS:
@@ -169,6 +176,8 @@ class Options:
             raise InvalidValue(
                 f"timeout must be a positive number of seconds, not {self.timeout!r}."
             )
+        if self.same_model not in (True, False):
+            raise InvalidValue(f"same_model must be True or False, not {self.same_model!r}.")
         if self.store is not None and not isinstance(self.store, str | os.PathLike):
             raise InvalidValue(f"store must be the path of a file, not {self.store!r}.")
 

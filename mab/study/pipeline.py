@@ -71,6 +71,8 @@ def _iterate(method: Method, experiment: Experiment, design: Design) -> Outcome:
             experiment.show(quantity.output, *percentile_interval(first.means, method.level))  # 5
             own = [each for each in steering.values() if not isinstance(each, Contrast)]
             step = method.next_design(design, own)  # steps 6 and 7
+            if experiment.is_closed and not isinstance(step, Stop):
+                step = Stop("the rows that an earlier mab exported were all used", False)
             if isinstance(step, Stop):
                 others = [name for name in names if name not in leading]
                 responses = steering | _fit_all(method, estimands, others, design, {})

@@ -28,7 +28,12 @@ MOST_LEVERAGE = 2.5
 def inherit(method: Method, first: Design, experiment: Experiment, *, everything: bool) -> Design:
     """The design to begin with: the stored points that help, and what it needs of `first`."""
     offered = experiment.offer(_signature(method, first), everything=everything)
-    stored, points = _helpful(method, first, offered if method.has_metamodel else [])
+    if not method.has_metamodel:
+        return _as_planned(method, first, [each for each in offered if each.is_planned], experiment)
+    stored, points = _helpful(method, first, offered)
+    if experiment.is_closed and stored:
+        experiment.start(stored, points)
+        return Design(points, np.array([len(each.seeds) for each in stored]))
     most = max(MOST_POINTS, POINTS_PER_MOMENT * method.space.n_moments, len(first.points))
     counts = np.array([len(each.seeds) for each in stored[:most]], dtype=int)
     spans = bool(stored) and _leverage(method, points[:most]) <= MOST_LEVERAGE
@@ -43,6 +48,21 @@ def inherit(method: Method, first: Design, experiment: Experiment, *, everything
         return first
     counts = _raised(counts, first.total - fresh.total)
     return Design(points[: len(counts)], counts).with_points(fresh.points, fresh.counts)
+
+
+def _as_planned(
+    method: Method, first: Design, planned: list[StoredPoint], experiment: Experiment
+) -> Design:
+    """Under the direct method, an earlier release's design points must be the resamples too."""
+    points = method.space.locate([each.input_models for each in planned])
+    if not planned or not np.isfinite(points).all():
+        experiment.start([], points[:0])
+        return first
+    method.use_resamples(points[1:], method.stability.of([p.input_models for p in planned[1:]]))
+    experiment.start(planned, points)
+    counts = np.array([len(each.seeds) for each in planned])
+    least = np.r_[first.counts[0], np.full(len(planned) - 1, first.counts[1])]
+    return Design(points, counts if experiment.is_closed else np.maximum(counts, least))
 
 
 def _signature(method: Method, first: Design) -> str:
@@ -67,7 +87,7 @@ def _helpful(
     """The stable points of this study's families that lie not much further out than its own."""
     points = method.space.locate([each.input_models for each in offered])
     keep: Any = np.isfinite(points).all(axis=1)
-    for i, (input_models, _, by_params) in enumerate(offered):
+    for i, (input_models, _, by_params, _) in enumerate(offered):
         keep[i] &= all(input_models[n].family == method.space.fits[n].family for n in by_params)
     if keep.any():
         own, coordinates = points[keep], method.coordinates
@@ -80,8 +100,9 @@ def _helpful(
             coordinates.decode(encoded), own, rtol=1e-4, atol=1e-9 * np.abs(own).max(axis=0)
         )
         stable = method.stability.of([offered[i].input_models for i in np.flatnonzero(keep)])
+        is_planned = np.array([each.is_planned for each in offered])[keep]
         keep[keep] = (
-            (np.linalg.norm(encoded, axis=1) <= reach)
+            ((np.linalg.norm(encoded, axis=1) <= reach) | is_planned)
             & same[:, smooth[method.space.owners]].all(axis=1)
             & stable.any(axis=0)
         )

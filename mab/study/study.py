@@ -1,24 +1,28 @@
 """Setting a study up, and releasing its workers and its store however it ends."""
 
+import functools
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
-from mab.errors import InvalidValue, check_known, noting_warnings, warn
+from mab.errors import InvalidValue, check_known, listing, noting_warnings, warn
 from mab.inputs.checks import data_warnings
 from mab.inputs.input import Input, unpack
 from mab.inputs.space import MomentSpace
 from mab.models.mistakes import check_signature
 from mab.models.replication import Model
-from mab.simulation.archive import Archive, check_settings, settings_of
+from mab.simulation.archive import INPUTS, SCENARIOS, Archive
 from mab.simulation.audit import AuditedRunner
 from mab.simulation.dispatch import Dispatcher, InProcess
+from mab.simulation.editions import Editions
 from mab.simulation.experiment import Experiment
 from mab.simulation.external import External
 from mab.simulation.progress import Progress
 from mab.simulation.store import Store
-from mab.study import version_1
+from mab.simulation.tables import Tables
 from mab.study.conclude import conclude
+from mab.study.earlier import Earlier
 from mab.study.options import Options
 from mab.study.pipeline import one_thread, run_study
 from mab.study.result import Path
@@ -32,7 +36,7 @@ class Study:
         check_known("option", options, known)
         fits = unpack(inputs)
         self._options = Options(**options).settle(fits)
-        self._space, self._asked = MomentSpace(fits), options
+        self._space, self._given = MomentSpace(fits), {n: each._given for n, each in inputs.items()}
         self._skip = self._options.on_failure == "skip"
 
     def simulate(self, scenarios: Mapping[str, Model]) -> Any:
@@ -45,6 +49,9 @@ class Study:
             if self._options.store is not None:
                 store = stack.enter_context(closing(Store(self._options.store)))
                 archive = self._open(store, scenarios)
+                stack.callback(archive.end)
+            if list(self._space.fits) != list(self._given):
+                models = [functools.partial(_in_order, list(self._given), m) for m in models]
             workers = stack.enter_context(closing(self._workers(models)))
             workers.start()
             self._check_data()  # now, while stopping is still cheap
@@ -62,16 +69,28 @@ class Study:
             )
             return self._run(names, runner, issued)
 
-    def read_back(self, paths: Sequence[Path]) -> Any:
-        """Run the study on the outputs in these tables."""
+    def read_back(self, paths: Path | Sequence[Path], *, finishing: bool) -> Any:
+        """Run the study on the outputs in these tables. See `External` for `finishing`."""
         options = self._options
         if options.rng is None:
             raise InvalidValue(
                 "Give a seed, such as rng=1, so that every round has the same design."
             )
         with noting_warnings() as issued:
+            tables = Tables([paths] if isinstance(paths, str | os.PathLike) else list(paths))
+            earlier = Earlier(self._given, self._space.fits, options)
+            with one_thread():
+                planned, self._space = earlier.planned(tables), MomentSpace(earlier.fits)
             issued += data_warnings(self._space.fits)
-            external = External(self._space, options.seed, options.outputs, paths, self._skip)
+            external = External(
+                self._space,
+                options.seed,
+                options.outputs,
+                tables,
+                planned,
+                skip=self._skip,
+                finishing=finishing,
+            )
             return self._run([""], external, issued)
 
     def _check_data(self) -> None:
@@ -97,31 +116,37 @@ class Study:
         )
 
     def _open(self, store: Store, scenarios: Mapping[str, Model]) -> Archive:
-        """Check that a store is of this model, and take from it what the call left open."""
-        # One replication may not show a changed argument, so a study file declares them.
-        arguments = {
-            n: getattr(model, "study_file_arguments", None) for n, model in scenarios.items()
-        }
-        settings, options = settings_of(self._space.fits, arguments), self._options
-        contents = store.open(settings, options.seed)
-        check_settings(store, contents.settings, settings)
+        """Check that a store is of these inputs, and take from it what the call left open."""
+        options, fits = self._options, self._space.fits
+        contents = store.open({INPUTS: list(fits)}, options.seed)
+        if set(order := contents.settings[INPUTS]) != set(fits):
+            raise store.refusal(f"its model has the inputs {listing(order)}")
         if options.rng is None:
             options.seed = contents.settings["seed"]
-        if "method" in contents.settings:  # as only version 1 has
-            fits, asked = version_1.carried_on(
-                store, contents.settings, self._space.fits, self._asked
-            )
-            self._space, seed = MomentSpace(fits), options.seed
-            options = self._options = Options(**asked).settle(fits)
-            options.seed = seed
+        # An input's place decides its random numbers, so the store's order stands.
+        earlier = Earlier(self._given, {name: fits[name] for name in order}, options)
         with one_thread():
-            recovered = version_1.recover(store, contents, self._space.fits, options)
+            recovered = earlier.recover(store, contents)
+            direct_designs = earlier.direct_designs(contents, list(scenarios))
+        self._space = MomentSpace(earlier.fits)
+        families = {n: x.family for n, x in self._given.items() if not isinstance(x.family, str)}
+        old = [contents.settings[SCENARIOS][row.scenario] for row, _ in recovered]
+        with store.explained(KeyError, TypeError):
+            editions = Editions(store, contents, old, scenarios, families, options.same_model)
         return Archive(
             store,
             contents,
-            list(scenarios),
+            editions,
             self._space.fitted_models(),
             recovered,
+            direct_designs,
             budget=options.budget,
             concurrent=options.concurrent,
         )
+
+
+def _in_order(names: Sequence[str], model: Model, inputs: Any, seed: int) -> Any:
+    """Call a model with its inputs in the order in which the user listed them."""
+    for name in names:
+        inputs[name] = inputs.pop(name)
+    return model(inputs, seed)

@@ -134,7 +134,7 @@ def test_a_study_can_run_on_a_dask_scheduler(run, study):
         ("40", '"many"', "whole number"),
         ("[options]", "[arguments]\nsped = 2\n[options]", "Did you mean 'speed'"),
         ('family = "gamma"', 'start = "minutes"', "does not go with"),
-        ("\nmodel", "version = 3\nmodel", "Upgrade mab"),
+        ("\nmodel", "version = 4\nmodel", "Upgrade mab"),
     ],
 )
 def test_a_mistake_in_a_study_is_one_message(run, study, old, new, message):

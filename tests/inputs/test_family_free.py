@@ -20,7 +20,7 @@ SHAPES = {
 }
 
 
-def resampled(data, family="empirical", count=200, **options):
+def resampled(data, family="auto", count=200, **options):
     fit = mab.Input(data, family, **options)._fit
     return fit.input_models(fit.resample_adjusted(count, np.random.default_rng(1)))
 

@@ -84,10 +84,10 @@ def test_a_category_that_was_never_seen_stays_possible():
 @pytest.mark.parametrize("family", ["auto", "categorical"])
 def test_a_series_of_counts_is_not_three_observations(family):
     counts = pd.Series({"keep": 70, "mend": 25, "scrap": 5})
-    for series, guessed in ((counts, True), (counts.rename("count"), False)):
-        given = mab.Input(series, family)
-        assert given.params["probabilities"] == [0.7, 0.25, 0.05]
-        assert bool(data_warnings({"x": given._fit})) == guessed
+    given = mab.Input(counts.rename("count"), family)
+    assert given.params["probabilities"] == [0.7, 0.25, 0.05]
+    assert not data_warnings({"x": given._fit})
+    assert "looks like a table of counts" in data_warnings({"x": mab.Input(counts, family)._fit})[0]
     sizes = mab.Input(pd.Series([1] * 9 + [2] * 5 + [3]).value_counts(), family)
     assert "looks like a table of counts" in data_warnings({"x": sizes._fit})[0]
 

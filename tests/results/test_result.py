@@ -34,7 +34,7 @@ def test_json_is_strict_and_reads_back_whole(result, tmp_path):
 
     path = tmp_path / "new" / "result.json"
     result.to_json(path)
-    assert json.loads(path.read_text(), parse_constant=refuse)["version"] == 2
+    assert json.loads(path.read_text(), parse_constant=refuse)["version"] == 3
     loaded = mab.load(path)
     assert loaded == result == pickle.loads(pickle.dumps(result))
     assert loaded["load"].confidence_interval.high == math.inf
@@ -55,7 +55,7 @@ def test_a_result_cannot_be_changed(result):
     [
         (lambda text: text[:200], "not a whole mab result"),
         (lambda text: "[1, 2]", "not a whole mab result"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "Upgrade mab"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "Upgrade mab"),
         (lambda text: text.replace('"n_runs"', '"runs"'), "damaged"),
     ],
 )

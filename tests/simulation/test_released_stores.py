@@ -9,9 +9,9 @@ import pytest
 
 import mab
 from tests.samples.calls import CALLS, GAPS, TIMES, load, second_format, visits
-from tests.support import Counted
+from tests.samples.calls_v2 import STORES
+from tests.support import SAMPLES, Counted, endpoint_error, reported
 
-SAMPLES = Path(__file__).parents[1] / "samples"
 # What the release reported: the replications, the method, the family of "service", the interval.
 REPORTED = {
     "classic": (90, "classic", "gamma", (0.3444, 0.8740)),
@@ -37,10 +37,22 @@ def test_the_same_call_resumes_and_runs_the_model_only_for_the_checks(name, tmp_
     result = CALLS[name](model, store=shutil.copy(SAMPLES / f"store-v1-{name}.sqlite", tmp_path))
     n_runs, method, family, interval = REPORTED[name]
     output = result.difference("one", "two") if name == "comparison" else result
-    assert len(calls) == 1 + (name == "comparison")
+    assert n_runs / 20 < len(calls) <= (result.settings["budget"] or n_runs) / 10
     assert (result.n_runs, result.n_reused, result.settings["method"]) == (n_runs, n_runs, method)
     assert result.inputs["service"].family == family
     assert output.confidence_interval == pytest.approx(interval, rel=0.03)
+
+
+@pytest.mark.parametrize("name", STORES)
+def test_the_same_call_finishes_from_a_store_of_version_2(name, tmp_path):
+    store = shutil.copy(SAMPLES / f"store-v2-{name}.sqlite", tmp_path)
+    before, result = rows(store, "replications"), STORES[name](store=store)
+    n_runs, interval = reported(f"store-v2-{name}")
+    output = result["now"]["p90(kpi.time)"] if name == "comparison" else result
+    assert result.n_reused >= 0.85 * n_runs
+    assert endpoint_error(output.confidence_interval, interval) < 0.2
+    assert rows(store, "replications")[: len(before)] == before
+    assert STORES[name](store=store) == result
 
 
 def test_a_version_2_store_resumes_with_its_entities(tmp_path):

@@ -110,7 +110,7 @@ def test_two_processes_can_share_a_store(tmp_path):
 @pytest.mark.parametrize("method", ["classic", "adaptive"])
 def test_a_larger_budget_runs_only_what_is_new(tmp_path, method):
     options, model = {"method": method, "rng": 1}, Counted()
-    mab.analyze(load, queue_inputs(), budget=120, store=tmp_path / "s", **options)
+    mab.analyze(Counted(), queue_inputs(), budget=120, store=tmp_path / "s", **options)
     larger = mab.analyze(model, queue_inputs(), budget=300, store=tmp_path / "s", **options)
     assert len(model.seeds) == 180 + 1
     assert larger == mab.analyze(load, queue_inputs(), budget=300, **options)
@@ -118,7 +118,7 @@ def test_a_larger_budget_runs_only_what_is_new(tmp_path, method):
 
 def test_another_level_needs_no_replications_under_classic(tmp_path):
     options, model = {"method": "classic", "store": tmp_path / "s"}, Counted()
-    wide = mab.analyze(load, queue_inputs(), **options)
+    wide = mab.analyze(Counted(), queue_inputs(), **options)
     narrow = mab.analyze(model, queue_inputs(), confidence_level=0.8, **options)
     assert len(model.seeds) == 1
     assert wide.confidence_interval.low < narrow.confidence_interval.low
@@ -128,7 +128,6 @@ def test_another_level_needs_no_replications_under_classic(tmp_path):
     ("change", "reason"),
     [
         ({"inputs": {"service": queue_inputs()["service"]}}, "has the inputs 'arrival', 'service'"),
-        ({"inputs": dict(reversed(queue_inputs().items()))}, "List them as 'arrival', 'service'"),
         ({"model": lambda inputs, seed: 1.001 * load(inputs, seed)}, "model changed"),
         (
             {"model": lambda i, seed: 2 * load(i, seed), "inputs": queue_inputs(9, 9)},
@@ -148,7 +147,7 @@ def test_another_model_is_refused_and_adds_nothing(tmp_path, change, reason):
     mab.analyze(**study)
     before = (tmp_path / "s").read_bytes()
     with pytest.raises(mab.MabError, match=reason):
-        mab.analyze(**study | change | {"budget": 120})
+        mab.analyze(**study | change | {"budget": 120, "same_model": True})
     assert (tmp_path / "s").read_bytes() == before
 
 
@@ -168,7 +167,7 @@ def test_a_model_that_never_repeats_can_still_resume(tmp_path):
     [
         (None, "not a mab store"),
         ("PRAGMA application_id = 0", "not a mab store"),
-        ("PRAGMA user_version = 3", "newer"),
+        ("PRAGMA user_version = 4", "newer"),
     ],
 )
 def test_other_files_are_refused_untouched(tmp_path, statement, reason):
@@ -190,7 +189,7 @@ def test_a_version_1_store_opens_whole(tmp_path):
     model = Counted(lambda inputs, seed: inputs["x"].mean + seed / 2**33)
     inputs = {"x": mab.Input([3, 1, 4, 1, 5, 9, 2, 6, 5, 3], "gamma")}
     result = mab.analyze(model, inputs, method="classic", n_points=10, budget=30, store=path)
-    assert (result.seed, result.n_reused, len(model.seeds)) == (1, 30, 1)
+    assert (result.seed, result.n_reused, len(model.seeds)) == (1, 30, 3)
 
 
 def test_a_change_is_seen_beside_a_timing_and_in_an_output_that_does_not_matter(tmp_path):
@@ -205,7 +204,7 @@ def test_a_change_is_seen_beside_a_timing_and_in_an_output_that_does_not_matter(
     first = mab.analyze(version(2), queue_inputs(), **options)
     assert mab.analyze(version(2), queue_inputs(), **options) == first
     with pytest.raises(mab.MabError, match="gave another 'cost'\\."):
-        mab.analyze(version(3), queue_inputs(), **options)
+        mab.analyze(version(3), queue_inputs(), same_model=True, **options)
 
 
 def test_stored_failures_are_tried_again_without_skip(tmp_path):
@@ -217,8 +216,9 @@ def test_stored_failures_are_tried_again_without_skip(tmp_path):
         first = mab.analyze(
             broken, queue_inputs(), on_failure="skip", store=tmp_path / "s", **options
         )
-    mended = mab.analyze(model := Counted(), queue_inputs(), store=tmp_path / "s", **options)
-    assert len(model.seeds) == first.n_failed + 1
+    model = Counted()
+    mended = mab.analyze(model, queue_inputs(), store=tmp_path / "s", same_model=True, **options)
+    assert len(model.seeds) == first.n_failed + 9
     assert mended == mab.analyze(load, queue_inputs(), **options)
 
 

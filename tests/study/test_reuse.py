@@ -28,7 +28,8 @@ def study(tmp_path):
     def run(data=DATA[:100], model=mean, family="exponential", **options):
         counted, inputs = Counted(model), {"x": mab.Input(data, family)}
         result = mab.analyze(counted, inputs, **{"rng": 1, "store": tmp_path / "s", **options})
-        assert len(counted.seeds) == result.n_runs - result.n_reused + 1
+        reruns = len(counted.seeds) - (result.n_runs - result.n_reused)
+        assert reruns == (options["budget"] // 10 if options.get("same_model") else 1)
         return result, result.n_runs - result.n_reused
 
     return run
@@ -67,16 +68,16 @@ def test_every_call_still_resumes_to_its_own_result(study):
 
 def test_an_interrupted_study_that_inherited_ends_as_if_it_had_not_been(study, tmp_path):
     def interrupted(inputs, seed):
-        if len(calls) > 25:
-            raise KeyboardInterrupt
         calls.append(seed)
+        if len(calls) == 51 + 27:
+            raise KeyboardInterrupt
         return mean(inputs, seed)
 
     calls, other = [], tmp_path / "other"
-    study(budget=50), study(budget=50, store=other)
+    study(model=interrupted, budget=50), study(budget=50, store=other)
     with pytest.raises(KeyboardInterrupt):
         study(DATA[:110], interrupted, budget=150)
-    resumed, cost = study(DATA[:110], budget=150)
+    resumed, cost = study(DATA[:110], interrupted, budget=150)
     assert (resumed, cost) == (study(DATA[:110], budget=150, store=other)[0], 100 - 25)
 
 
@@ -142,12 +143,12 @@ def test_an_added_output_is_no_change_to_the_others(study, tmp_path):
         return one(inputs, seed) | {"twice": 2 * mean(inputs, seed)}
 
     first, _ = study(model=one, outputs="mean", budget=40)
-    assert study(model=two, outputs="mean", budget=40) == (first, 0)
+    assert study(model=two, outputs="mean", budget=40, same_model=True) == (first, 0)
     with pytest.warns(mab.MabWarning, match="'twice' is left out"):
         assert list(study(model=two, budget=60)[0]) == ["mean"]
     both, cost = study(model=two, outputs=["mean", "twice"], budget=60, on_failure="skip")
     assert (cost, both.n_failed) == (40, 0)
-    assert both["twice"].estimate == pytest.approx(2 * DATA[:100].mean(), rel=0.02)
+    assert both["twice"].estimate == pytest.approx(2 * both["mean"].estimate, rel=1e-3)
 
 
 def test_mending_a_failure_loses_none_of_the_later_batches(study):
@@ -155,7 +156,7 @@ def test_mending_a_failure_loses_none_of_the_later_batches(study):
         first, _ = study(
             model=lambda i, s: mean(i, s) if s % 3 else math.nan, on_failure="skip", budget=120
         )
-    mended, cost = study(budget=120)
+    mended, cost = study(budget=120, same_model=True)
     assert (cost, mended.n_failed) == (first.n_failed, 0)
     assert study(budget=120) == (mended, 0)
 
@@ -167,7 +168,7 @@ def test_a_numpy_with_other_streams_is_named_and_its_replications_serve(tmp_path
         old.setattr(environment, "streams", lambda: {"numpy": "other"})
         mab.analyze(lambda inputs, seed: mean(inputs, seed + 1), inputs, **options)
     with pytest.warns(mab.MabWarning, match="NumPy 1.9, whose random numbers differ"):
-        assert mab.analyze(mean, inputs, **options).n_reused == 40
+        assert mab.analyze(mean, inputs, same_model=True, **options).n_reused == 40
 
 
 SET_LOOP = """
