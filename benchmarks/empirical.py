@@ -22,7 +22,7 @@ def trial(m: int, index: int) -> dict[str, Any]:
     rng, truths = harness.stream("empirical", m, index), [values.mean(), np.mean(values**2)]
     data, covers = rng.choice(values, m), {}
     for family in FAMILIES:
-        mean, sd = mab.Input(data, family)._fit.resample_adjusted(1000, rng).T[:2]
+        mean, sd = mab.Input(data, family)._fit.resample(1000, rng, adjusted=True).T[:2]
         low, high = np.quantile([mean, mean**2 + sd**2], [0.025, 0.975], axis=1)
         covers[family] = (low <= truths) & (truths <= high)
     return covers

@@ -9,7 +9,7 @@ import numpy as np
 import mab
 from benchmarks import harness
 from mab.arrays import Array, Rng
-from mab.inputs.checks import data_warnings
+from mab.checks.observations import check_observations
 from mab.inputs.input import unpack
 
 SIZE = 60
@@ -38,7 +38,7 @@ def false_alarm(count: int, index: int) -> dict[str, Any]:
     """Whether a study of this many clean inputs draws any warning about its data."""
     rng, families = harness.stream("alarm", count, index), zip(range(count), itertools.cycle(TRUE))
     inputs = {f"x{i}": mab.Input(TRUE[family](rng), family) for i, family in families}
-    return {"warns": bool(data_warnings(unpack(inputs)))}
+    return {"warns": any(each.is_warning for each in check_observations(unpack(inputs)))}
 
 
 if __name__ == "__main__":

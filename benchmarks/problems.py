@@ -13,9 +13,9 @@ import mab
 from benchmarks.harness import stream
 from benchmarks.surface import gig1k_mean
 from mab.arrays import Array
-from mab.inputs.families import FAMILIES
-from mab.inputs.family import params_of
 from mab.inputs.input import unpack
+from mab.inputs.parametric.families import FAMILIES
+from mab.inputs.parametric.family import params_of
 from mab.inputs.space import MomentSpace
 from mab.intervals.percentile import Interval, percentile_interval
 from simulators import fast, networks, steady
@@ -72,7 +72,9 @@ class Problem:
 
     def ideal(self, inputs: Mapping[str, mab.Input], n_resamples: int = 20_000) -> Interval:
         """The percentile interval that the true surface gives for these data."""
-        space = MomentSpace({name: fit.closest or fit for name, fit in unpack(inputs).items()})
+        space = MomentSpace(
+            {name: fit.simplified(fit.family) or fit for name, fit in unpack(inputs).items()}
+        )
         points = space.resample(n_resamples, stream("ideal"), adjusted=False)
         return percentile_interval(self.at(space, points), 0.95)
 

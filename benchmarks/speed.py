@@ -185,7 +185,7 @@ def parts() -> Rows:
     theirs = best(lambda: stats.bootstrap((data,), moments, n_resamples=5000, method="percentile"))
     yield (
         "Resampling 500 x 5,000",
-        best(lambda: fit.resample(5000, rng)),
+        best(lambda: fit.resample(5000, rng, adjusted=False)),
         "scipy.stats.bootstrap",
         theirs,
     )

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from mab.errors import MabError, MabWarning, ReplicationError
     from mab.files.counts import read_counts
     from mab.files.readers import read_durations, read_gaps, read_values
-    from mab.inputs.family import Family
-    from mab.inputs.goodness import goodness_of_fit
     from mab.inputs.input import Input
+    from mab.inputs.parametric.family import Family
+    from mab.inputs.parametric.goodness import goodness_of_fit
+    from mab.inputs.parametric.selection import select_family
     from mab.inputs.sampler import Distribution
-    from mab.inputs.selection import select_family
     from mab.kriging.estimator import StochasticKriging
     from mab.models.script import ScriptModel
     from mab.study.api import analyze, compare, export_design, import_results
@@ -52,13 +52,13 @@ __all__ = [
 
 _HOMES = {
     "errors": ("MabError", "MabWarning", "ReplicationError"),
-    "inputs.family": ("Family",),
+    "inputs.parametric.family": ("Family",),
     "files.counts": ("read_counts",),
     "files.readers": ("read_durations", "read_gaps", "read_values"),
-    "inputs.goodness": ("goodness_of_fit",),
+    "inputs.parametric.goodness": ("goodness_of_fit",),
     "inputs.input": ("Input",),
     "inputs.sampler": ("Distribution",),
-    "inputs.selection": ("select_family",),
+    "inputs.parametric.selection": ("select_family",),
     "kriging.estimator": ("StochasticKriging",),
     "models.script": ("ScriptModel",),
     "study.api": ("analyze", "compare", "export_design", "import_results"),

@@ -12,7 +12,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from types import FrameType
 from typing import Any
 
-_listeners = contextvars.ContextVar[tuple[list[str], ...]]("listeners", default=())
+from mab.findings import DOUBTFUL, OBSERVATIONS, Finding
+
+_listeners = contextvars.ContextVar[tuple[list[Finding], ...]]("listeners", default=())
 
 
 class MabError(Exception):
@@ -62,10 +64,6 @@ class Notice(MabWarning):
     """Something that the user should hear of at once, though it is no doubt about the answer."""
 
 
-class Fault(str):
-    """A warning that the result is probably wrong, and not merely in doubt."""
-
-
 def _users_frame() -> tuple[FrameType, int]:
     """The nearest caller outside mab, and how many calls away it is."""
     frame, level = sys._getframe(), 0
@@ -74,11 +72,18 @@ def _users_frame() -> tuple[FrameType, int]:
     return frame, level
 
 
-def warn(message: str) -> None:
-    """Issue a `MabWarning` that points at the user's own line."""
-    for issued in _listeners.get():
-        issued.append(message)
-    warnings.warn(str(message), MabWarning, stacklevel=_users_frame()[1])
+def announce(*findings: Finding) -> None:
+    """Record these, and issue a `MabWarning` for each warning that points at the user's line."""
+    for finding in findings:
+        for found in _listeners.get():
+            found.append(finding)
+        if finding.is_warning:
+            warnings.warn(finding.text, MabWarning, stacklevel=_users_frame()[1])
+
+
+def warn(message: str, check: str = OBSERVATIONS) -> None:
+    """`announce` a doubt."""
+    announce(Finding(check, DOUBTFUL, message))
 
 
 def notify(message: str) -> None:
@@ -87,9 +92,9 @@ def notify(message: str) -> None:
 
 
 @contextlib.contextmanager
-def noting_warnings() -> Iterator[list[str]]:
-    """A list of the warnings that the block issues, whatever the user's filters do with them."""
-    issued: list[str] = []
+def noting_findings() -> Iterator[list[Finding]]:
+    """A list of what the block announces, whatever the user's filters do with warnings."""
+    issued: list[Finding] = []
     token = _listeners.set((*_listeners.get(), issued))
     try:
         yield issued

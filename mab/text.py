@@ -62,3 +62,13 @@ def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:
             f"Cannot write {path}: {error.strerror}. Close it if it is open, or choose another "
             "path."
         ) from error
+
+
+def counted(count: int, thing: str) -> str:
+    """Such as "1 day" or "1,200 days"."""
+    return f"{count:,} {thing}" if count == 1 else f"{count:,} {thing}s"
+
+
+def joined(parts: list[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join([", ".join(parts[:-1]), parts[-1]]) if len(parts) > 1 else "".join(parts)

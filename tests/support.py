@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import mab
+from mab.checks.observations import check_observations
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -56,3 +57,7 @@ class Counted:
     def __call__(self, inputs, seed):
         self.seeds.append(seed)
         return self.model(inputs, seed)
+
+
+def data_warnings(fits):
+    return [finding.text for finding in check_observations(fits) if finding.is_warning]

@@ -4,10 +4,12 @@ import ast
 from pathlib import Path
 
 import mab
+from mab.inputs.kinds import KINDS
 
 ROOT = Path(mab.__file__).parent
 ORDER = [
     *(
+        "findings",
         "errors",
         "arrays",
         "text",
@@ -19,7 +21,17 @@ ORDER = [
         "simulation",
         "kriging",
     ),
-    *("intervals", "results", "report", "plots", "study", "resampling", "cli", "__main__"),
+    *(
+        "intervals",
+        "checks",
+        "results",
+        "report",
+        "plots",
+        "study",
+        "resampling",
+        "cli",
+        "__main__",
+    ),
 ]
 KNOWS_ONLY_THE_BASE = ("legacy", "files", "kriging")
 
@@ -44,6 +56,22 @@ def test_each_folder_imports_only_from_those_before_it():
     backward = []
     for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
         own = path.relative_to(ROOT).parts[0].removesuffix(".py")
-        allowed = [*ORDER[: 3 if own in KNOWS_ONLY_THE_BASE else ORDER.index(own)], own]
+        allowed = [*ORDER[: 4 if own in KNOWS_ONLY_THE_BASE else ORDER.index(own)], own]
         backward += [(str(path), part) for part in imported_parts(path) if part not in allowed]
     assert backward == []
+
+
+def test_nothing_outside_inputs_knows_a_kind_of_input():
+    """Its folders are private, but for the families that the fit tests and the store name."""
+    public = ("parametric", "data", "input", "fit", "sampler", "space", "layout", "kinds", "descr")
+    found = []
+    for path in ROOT.rglob("*.py"):
+        if path.relative_to(ROOT).parts[0] not in ("inputs", "legacy"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                module = getattr(node, "module", None) or ""
+                if module.startswith("mab.inputs.") and not module[11:].startswith(public):
+                    found.append((path.name, module))
+                if isinstance(node, ast.Compare):
+                    names = {getattr(each, "value", None) for each in ast.walk(node)}
+                    found += [(path.name, name) for name in names & KINDS.keys() - {"auto"}]
+    assert found == []

@@ -175,8 +175,8 @@ def _warnings_briefly() -> Iterator[None]:
 def _deliver(result: Any, study: StudyFile, out: Path, *, as_json: bool) -> None:
     """Print the result, and then write every file that can be written."""
     said = " ".join(result.warnings)
-    doubts = (*(each for each in study.warnings if each[1:] not in said), *result.warnings)
-    result = dataclasses.replace(result, title=study.title or "", warnings=doubts)
+    findings = (*(each for each in study.findings if each.text[1:] not in said), *result.findings)
+    result = dataclasses.replace(result, title=study.title or "", findings=findings)
     say(result.to_json() if as_json else result)
     files = {
         "result.json": result.to_json,

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 import mab
+from mab.checks.order import check_order
 from mab.cli.commands import say
 from mab.cli.input_table import read_observations
 from mab.errors import InvalidValue, warn
 from mab.files.counts import period_seconds
 from mab.files.table import opened
-from mab.inputs.checks import order_warnings
 from mab.report.selection_plot import draw_profile, draw_ranking
 
 PERIODS = ("5min", "10min", "15min", "30min", "1h", "2h")
@@ -26,7 +26,7 @@ def fit(path: Path, plot: Path | None, families: list[str], where: list[str], **
     if "period" in keys:
         return _show_profile(keys, data, plot)
     selection = mab.select_family(data, families or None, rng=0)
-    faults = order_warnings(mab.Input(data, "empirical")._fit)
+    faults = [f.text for f in check_order(mab.Input(data, "empirical")._fit) if f.is_warning]
     for fault in faults:
         warn(fault[0].upper() + fault[1:])
     draw_ranking(data, selection, plot)
@@ -76,7 +76,7 @@ def _show_profile(keys: dict[str, Any], table: Any, plot: Path) -> None:
     draw_profile(table, plot)
     means = table.mean()
     say(
-        f"\n{len(table):,} day{'s' * (len(table) > 1)} of {len(means):,} periods, with "
+        f"\n{len(table):,} day{'s' if len(table) > 1 else ''} of {len(means):,} periods, with "
         f"{means.sum():,.0f} arrivals a day: from {means.min():.4g} at {means.idxmin()} to "
         f"{means.max():.4g} at {means.idxmax()}."
     )

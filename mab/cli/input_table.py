@@ -17,6 +17,7 @@ from mab.files.readers import (
     read_values,
 )
 from mab.inputs.input import Input
+from mab.inputs.kinds import DAYS, KINDS, LABELS
 
 # The key that says how a file is read, and the reader's own name for it.
 READERS: dict[str, tuple[Callable[..., Any], str]] = {
@@ -50,16 +51,13 @@ def input_of(table: Any, folder: Path) -> Input:
         return Input.from_summary(family, **keys)
     serial = keys.pop("serial", False)
     options = {name: keys.pop(name) for name in BESIDE if name in keys}
-    if "period" in keys and family == "auto":
-        family = "rate_profile"
-    if family == "rate_profile" and not keys.keys() & {"period", "columns", "values"}:
-        raise InvalidValue(
-            'a rate_profile counts arrivals by period. Add one, as in period = "1h".'
-        )
+    takes = KINDS[family].takes if isinstance(family, str) and family in KINDS else None
+    if takes == DAYS and not keys.keys() & {"period", "columns", "values"}:
+        raise InvalidValue(f'a {family} counts arrivals by period. Add one, as in period = "1h".')
     if "values" in keys:
         check_keys(keys | options, dict.fromkeys(("values", *BESIDE), list))
         return Input(keys["values"], family, serial=serial, **options)
-    labels = family == "categorical" or (family == "auto" and "counts" in options)
+    labels = takes == LABELS or (family == "auto" and "counts" in options and "period" not in keys)
     data = read_observations(keys, folder, labels=labels)
     for name, column in options.items():
         if not isinstance(column, list):

@@ -10,7 +10,7 @@ from typing import Any
 
 from mab.cli.input_table import input_of
 from mab.cli.keys import OPTIONS, check_keys
-from mab.errors import InvalidValue, noting_warnings
+from mab.errors import InvalidValue, noting_findings
 from mab.models import functions
 from mab.models.script import ScriptModel
 
@@ -26,7 +26,7 @@ class StudyFile:
 
     Attributes
     ----------
-    warnings : those that reading its files gave.
+    findings : the warnings that reading its files gave.
     """
 
     def __init__(self, path: Path) -> None:
@@ -52,7 +52,7 @@ class StudyFile:
             self.options["store"] = self._folder / self.options["store"]
         self._rule = self.options.pop("unstable", None)
         self.inputs = {}
-        with noting_warnings() as self.warnings:
+        with noting_findings() as self.findings:
             for name, table in document["inputs"].items():
                 with self._place(f"[inputs.{name}]"):
                     self.inputs[name] = input_of(table, self._folder)
@@ -117,7 +117,7 @@ class StudyFile:
         try:
             yield
         except InvalidValue as error:
-            raise InvalidValue(f"{self.path}{', in ' * bool(table)}{table}: {error}") from None
+            raise InvalidValue(f"{self.path}{', in ' if table else ''}{table}: {error}") from None
 
 
 def _swept(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

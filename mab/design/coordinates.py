@@ -7,7 +7,7 @@ from scipy import sparse
 
 from mab.arrays import Array
 from mab.design.ellipsoid import Ellipsoid, principal_axes
-from mab.inputs.fit import Fit
+from mab.inputs.layout import Layout
 from mab.inputs.space import MomentSpace
 
 # A coordinate with less spread than this stands for fine detail of a distribution's shape.
@@ -30,7 +30,7 @@ class Coordinates:
         logs = self._logs(resamples)
         self._centre = logs.mean(axis=0)
         centred = (logs - self._centre) * space.is_moment
-        blocks = [_axes_of(fit, centred[:, columns]) for fit, columns in space.parts()]
+        blocks = [_axes_of(fit.layout, centred[:, columns]) for fit, columns in space.parts()]
         self._axes, self._inverse = (
             sparse.block_diag(list(map(sparse.coo_array, each)), "csr")
             for each in zip(*blocks, strict=True)
@@ -61,12 +61,12 @@ class Coordinates:
         return Ellipsoid(centre, axes, inverse, ellipsoid.radius)
 
 
-def _axes_of(fit: Fit, centred: Array) -> tuple[Array, Array]:
-    if fit.relevance:
-        return ordered_axes(centred, fit.relevance)
-    if fit.projection is None:
+def _axes_of(layout: Layout, centred: Array) -> tuple[Array, Array]:
+    if layout.relevance:
+        return ordered_axes(centred, layout.relevance)
+    if layout.projection is None:
         return principal_axes(centred)
-    inverse = principal_axes(centred @ fit.projection)[1] @ fit.projection.T
+    inverse = principal_axes(centred @ layout.projection)[1] @ layout.projection.T
     return centred.T @ (centred @ inverse.T) / (len(centred) - 1), inverse
 
 

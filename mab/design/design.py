@@ -43,7 +43,7 @@ def make_possible(points: Array, space: MomentSpace, resamples: Array) -> Array:
     points = points.copy()
     for fit, columns in space.parts():
         part, choices = points[:, columns], resamples[:, columns]
-        if fit.is_family_free:
+        if fit.layout.has_key:
             impossible = (part != fit.moments).any(axis=1)
             encode = Coordinates(MomentSpace({"": fit}), choices).encode
             rows = _closest(encode(fit.nearest(part[impossible])), encode(choices), 1)

@@ -109,8 +109,11 @@ def read_counts(
         lead = (
             f"{days[row]} has no arrivals from {labels[start]} to "
             f"{clock((first + stop) * length, length)}, where many were to be expected"
-            + f", and {len(silences) - 1:,} more days have such a stretch"
-            * (len(silences) > 1)
+            + (
+                (f", and {len(silences) - 1:,} more days have such a stretch")
+                if len(silences) > 1
+                else ""
+            )
         )
         if on_invalid == "skip" and len(silences) < len(days):
             days, cells = (

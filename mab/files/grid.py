@@ -104,7 +104,7 @@ def _read_text(text: str, names: Sequence[str], decimal: str | None) -> Grid:
     lines.seek(0)
     if declared:
         lines.readline()
-    rows, numbers, first = [], [], 1 + bool(declared)
+    rows, numbers, first = [], [], (2 if declared else 1)
     reader = _split(lines, delimiter, strict=True)
     number = first
     try:

@@ -32,7 +32,7 @@ def step_of(seconds: Array) -> float:
 def clock(seconds: float, length: float) -> str:
     """A time of day, with seconds only if periods of this length need them."""
     minutes, rest = divmod(round(seconds, 3), 60)
-    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}" + f":{rest:02g}" * bool(length % 60)
+    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}" + ((f":{rest:02g}") if length % 60 else "")
 
 
 def missing_days(days: Sequence[Any]) -> list[str]:
@@ -45,8 +45,10 @@ def missing_days(days: Sequence[Any]) -> list[str]:
         n for n in range(min(present), max(present)) if n not in present and n % 7 not in closed
     ]
     dates = listing((str(datetime.date.fromordinal(n)) for n in absent), 3)
-    return [f"it has no rows for {dates}. Such days were left out, not counted as quiet."] * bool(
-        absent
+    return (
+        ([f"it has no rows for {dates}. Such days were left out, not counted as quiet."])
+        if absent
+        else []
     )
 
 

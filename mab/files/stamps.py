@@ -60,7 +60,7 @@ def stamp_of(cell: Cell) -> Stamp | None:
     if minutes > 59 or seconds > 60 or (half and hours > (23 if half == "p" else 12)):
         return None
     if half:
-        hours = hours % 12 + 12 * (half == "p")
+        hours = hours % 12 + (12 if half == "p" else 0)
     part = float("0." + clock["part"][1:]) if clock["part"] else 0.0
     if clock["part"] and not clock["s"]:  # a stopwatch's mm:ss.s
         hours, minutes, seconds = 0, hours, minutes

@@ -281,7 +281,7 @@ class Table:
                 f"{len(rows):,} {reason} (first in row {self.numbers[rows[0]]})"
                 for reason, rows in self._skipped.items()
             )
-            warn(f"{self.path.name}: skipped {total:,} row{'s' * (total > 1)}: {reasons}.")
+            warn(f"{self.path.name}: skipped {total:,} row{'s' if total > 1 else ''}: {reasons}.")
         for note in dict.fromkeys(self.notes):
             warn(f"{self.path.name}: {note}")
 

@@ -1,132 +1,121 @@
-"""What every kind of input model provides to a study."""
+"""What every kind of input provides to a study."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mab.arrays import Array, Rng
-from mab.files.source import Source
+from mab.errors import InvalidValue
+from mab.findings import DOUBTFUL, OBSERVATIONS, WIRING, Finding
+from mab.inputs.data.observations import Observations
+from mab.inputs.description import Bars, Description, histogram
 from mab.inputs.input_model import InputModel
+from mab.inputs.layout import Layout
+from mab.inputs.sampler import Use
 
-# The label of a column that is no moment, but names the random draws behind its resample.
-KEY = "resample key"
+# Coverage is measured down to 10 observations.
+FEW = 10
+
+
+class Course(NamedTuple):
+    """Numbers that follow the observations in time, and the remedy if their order matters."""
+
+    values: Array
+    remedy: str
+    may_be_gaps: bool = False
 
 
 class Fit(ABC):
-    """An input model tied to its observations. Each resample is one row of moments.
+    """An input model tied to its observations. Each resample is one row of `layout`'s columns.
 
-    Attributes
-    ----------
-    family : the family's name.
-    data : the observations. Empty if only a summary of them was given.
-    moments : the moments of the fitted distribution.
-    labels : a name for each moment.
-    logged : which moments are positive, and best modelled by their logarithm.
-    relevance : if the moments matter less and less, each one's prior weight beyond those before.
-    is_family_free : whether only resamples are distributions, and their moments do not tell all.
-    closest : if it is family-free, the family whose parameters a model gets on asking.
-    closest_fits : whether that passed the fit test.
-    lacks_tail : whether it draws only observed values, though larger ones are likely to exist.
-    is_ordered : whether the order of `data` may be that of time.
-    censored : which observations are only lower bounds.
-    notes : warnings about how the data were taken.
-    groups, is_serial : the dependence that is allowed for.
-    source : the file that the data were read from, if that is known.
-    projection : if the moments are too many, the columns that combine them for the metamodel.
+    A kind of input writes the three abstract methods. The rest suit a column of numbers as they
+    are. `moments` is the row of the fitted distribution.
     """
 
-    family: str
-    data: Array
-    moments: Array
-    labels: tuple[str, ...]
-    logged: tuple[bool, ...]
-    relevance: tuple[float, ...] | None = None
-    is_family_free = False
-    closest: "Fit | None" = None
-    closest_fits = True
-    lacks_tail = False
-    is_ordered = True
-    censored: Array | None = None
-    notes: tuple[str, ...] = ()
-    groups: Array | None = None
-    is_serial = False
-    source: Source | None = None
-    projection: Array | None = None
-
-    @property
-    def size(self) -> int:
-        """The number of observations."""
-        return len(self.data)
-
-    @property
-    def n_essential(self) -> int:
-        """How many of the first moments a design must be large enough to vary."""
-        return len(self.moments)
-
-    @property
-    def is_leading(self) -> Array:
-        """The columns that stand for more than a key or the fine detail of a shape."""
-        return np.ones(len(self.moments), bool)
-
-    @property
-    def is_rough(self) -> bool:
-        """Whether resamples vary in ways that the metamodel's coordinates miss."""
-        return self.is_family_free or self.projection is not None
-
-    @property
-    def marginal(self) -> "Fit":
-        """This fit without its dependence."""
-        return self
-
-    def influence(self) -> Array:
-        """For each observation, m times its first-order effect on each moment."""
-        raise NotImplementedError
+    def __init__(
+        self, family: str, observations: Observations, layout: Layout, moments: Array
+    ) -> None:
+        self.family, self.observations, self.layout = family, observations, layout
+        self.moments = moments
 
     @abstractmethod
-    def resample(self, n: int, rng: Rng) -> Array:
-        """The moments of `n` ordinary bootstrap resamples."""
+    def resample(self, n: int, rng: Rng, *, adjusted: bool) -> Array:
+        """`n` bootstrap resamples; if `adjusted`, as scattered as a small sample calls for."""
 
     @abstractmethod
-    def resample_adjusted(self, n: int, rng: Rng) -> Array:
-        """Like `resample`, with the wider scatter that a small sample calls for."""
-
-    @abstractmethod
-    def nearest(self, moments: Array) -> Array:
-        """For each row, the closest moments that a distribution of the family has."""
-
-    @abstractmethod
-    def input_models(self, moments: Array) -> list[InputModel]:
+    def input_models(self, moments: Array) -> Sequence[InputModel]:
         """For each row, the distribution with those moments."""
 
     @abstractmethod
-    def _moments_of(self, input_model: InputModel) -> Sequence[float]:
-        """The row that would stand for a distribution of this family. May raise KeyError."""
+    def locate(self, input_model: InputModel) -> Sequence[float] | None:
+        """The row for another study's distribution, or None if this fit could not give it."""
 
-    def locate(self, input_model: InputModel) -> Array | None:
-        """The row for another study's distribution, or None if it is not of this fit's kind."""
-        try:
-            same_family = input_model.family == self.family and input_model.source is None
-            if not (same_family or self.is_family_free) or (
-                input_model.partial and not self.is_serial
-            ):
-                return None
-            row = np.array([self._moments_of(input_model)], dtype=float)
-        except (KeyError, ValueError):
-            return None
-        if row.shape[1] != len(self.moments) or not np.isfinite(row).all():
-            return None
-        return row[0] if (row[:, np.array(self.logged)] > 0).all() else None
-
-    def reproduces(self, rows: Array, input_models: Sequence[InputModel]) -> Array:
-        """Whether each of the `rows` from `locate` gives that very distribution.
-
-        It does not if categories were renamed, or the user's own family was rewritten.
-        """
-        with np.errstate(all="ignore"):
-            ours = self.input_models(rows)
-        return np.array([a.agrees_with(b) for a, b in zip(ours, input_models, strict=True)])
+    def nearest(self, moments: Array) -> Array:
+        """For each row, the closest moments that a distribution of this kind has."""
+        return moments
 
     def input_model(self) -> InputModel:
         """The fitted distribution."""
         return self.input_models(self.moments[np.newaxis])[0]
+
+    def influence(self) -> Array:
+        """For each observation, m times its first-order effect on each moment."""
+        raise InvalidValue(f"This {self.family} input cannot have groups. Leave the family out.")
+
+    def simplified(self, family: str) -> "Fit | None":
+        """This input as if it surely followed that family, if it allows for more."""
+        return None
+
+    def describe(self, *, drawn: bool) -> Description:
+        """For the report. `drawn` says whether the model drew from it."""
+        given, family = self.observations, self.family.replace("_", " ")
+        basis = f"{family}, {given}"
+        method = "Distributions were fitted to observations by their moments for {}."
+        if given.worth:
+            basis = f"{family}, from a summary with n = {given.size:,} as given"
+            method = "No observations were at hand for {}: the figures and their n were given."
+        elif given.n_censored:
+            method = "Distributions were fitted to censored observations by likelihood for {}."
+        methods = {method: f"{family}, n = {given.size:,}"}
+        return Description(basis, methods, self.input_model().params, self._bars())
+
+    def _bars(self) -> Bars:
+        return histogram(self.observations, self.input_model())
+
+    def course(self) -> Course:
+        """What the check on the order of the observations is to look at."""
+        given = self.observations
+        remedy = "If each value depends on those before, use mab.Input(data, serial=True)."
+        if given.groups is None:
+            remedy += " If days or shifts differ, use mab.Input(data, groups=days)."
+        return Course(given.data.reshape(given.size, -1)[:, 0], remedy, may_be_gaps=True)
+
+    def check(self) -> Iterator[Finding]:
+        """What only this kind can tell of its observations. A warning will follow its name."""
+        given = self.observations
+        if (known := given.size - given.n_censored) < FEW and not given.worth:
+            yield Finding(
+                OBSERVATIONS,
+                DOUBTFUL,
+                f"{known} {'uncensored ' if given.n_censored else ''}observations are very few, "
+                f"and the interval may be too narrow. Collect at least {FEW}.",
+            )
+
+    def check_use(self, name: str, use: Use | None) -> Iterator[Finding]:
+        """Whether what the model took from it is enough. An outside simulator's `use` is None."""
+        fitted = self.input_model()
+        if use != Use.MEAN or self.layout.n_essential < 2 or math.isnan(fitted.usual_draw):
+            return
+        cv = fitted.sd / abs(fitted.mean or math.nan)
+        if abs(math.log(cv)) > max(0.2, 2 / math.sqrt(self.observations.size)):
+            yield Finding(
+                WIRING,
+                DOUBTFUL,
+                f"The model reads only the mean of {name!r}, whose sd is {cv:.2g} times that. "
+                "Whatever it draws itself, such as an exponential, may have quite another spread, "
+                f"and is not the {'observed' if self.layout.has_key else self.family} "
+                "distribution. Draw with .sample(), or with ScriptModel(draws=...).",
+            )

@@ -1,6 +1,7 @@
 """`Input`: observations, or a summary of them, and how they are to be drawn from."""
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
@@ -9,13 +10,13 @@ import numpy as np
 from mab.arrays import Array
 from mab.errors import InvalidValue, check_choice, check_count, name_given_by_caller, warn
 from mab.files.source import source_of
-from mab.inputs.family import Family
+from mab.inputs.data.numbers import LEAST_OBSERVATIONS, as_array
+from mab.inputs.data.observations import Observations
+from mab.inputs.data.tallies import as_censored, as_counts, as_groups, counts_by_label
 from mab.inputs.fit import Fit
-from mab.inputs.fitting import FAMILY_NAMES, Given, checked, fit_of
-from mab.inputs.observations import LEAST_OBSERVATIONS, as_array
+from mab.inputs.kinds import DAYS, KINDS, fit_of, kind_of
+from mab.inputs.parametric.family import Family
 from mab.inputs.sampler import Params
-from mab.inputs.summary import summarised
-from mab.inputs.tallies import as_censored, as_counts, as_groups, counts_by_label
 
 
 class Input:
@@ -70,16 +71,19 @@ class Input:
             period = getattr(data, "attrs", {}).get("period")
             family = "rate_profile" if period and family == "auto" else family
             values = _table(data, family, least=LEAST_OBSERVATIONS if counts is None else 1)
-            counts = None if counts is None else as_counts(counts, len(values))
-            censored = None if censored is None else as_censored(censored, len(values))
             if serial not in (True, False):
                 raise InvalidValue(f"serial must be True or False, not {serial!r}.")
-            groups = None if groups is None else as_groups(groups, len(values))
-            self._given = Given(values, family, counts, censored, groups, serial, period)
-            self._fit = fit_of(self._given)
-            self._fit.notes += notes
-            self._fit.source = source_of(data)
-        self._mention()
+            observations = Observations(
+                values,
+                None if counts is None else as_counts(counts, len(values)),
+                None if censored is None else as_censored(censored, len(values)),
+                None if groups is None else as_groups(groups, len(values)),
+                bool(serial),
+                period,
+                source_of(data),
+                notes,
+            )
+            self._settle(observations, family)
 
     @classmethod
     def from_summary(cls, family: str | Family, *, n: int, **figures: Any) -> Self:
@@ -105,35 +109,33 @@ class Input:
         """
         given = cls.__new__(cls)
         with _named(None):
-            named, size = _checked(family), check_count("n", n, LEAST_OBSERVATIONS, 10**12)
-            if isinstance(named, Family):
-                given._fit = checked(named, lambda: summarised(named, size, figures))
-            else:
-                given._fit = summarised(named, size, figures)
-        summary = {"n": size, "figures": figures, "fitted": given._fit.input_model()._asdict()}
-        given._given = Given(given._fit.data, named, summary=summary)
-        given._mention()
+            size = check_count("n", n, LEAST_OBSERVATIONS, 10**12)
+            given._settle(Observations(np.zeros(0), figures=figures, worth=size), _checked(family))
         return given
 
-    def _mention(self) -> None:
-        for note in self._fit.notes:
+    def _settle(self, observations: Observations, family: str | Family) -> None:
+        self._family, self._fit = family, fit_of(observations, family)
+        for note in self._fit.observations.notes:
             warn(note[0].upper() + note[1:])
 
     @property
     def family(self) -> str:
         return self._fit.family
 
+    @functools.cached_property
+    def _params(self) -> Mapping[str, Any]:
+        return self._fit.describe(drawn=True).params or {"values": self._fit.observations.data}
+
     @property
     def params(self) -> dict[str, Any]:
-        if self._fit.is_family_free and not self._fit.closest:
-            return {"values": self._fit.data.copy()}
-        listed = (self._fit.closest or self._fit).input_model().params
-        return Params(listed, self._fit.input_model().unlisted())
+        return Params(self._params, self._fit.input_model().unlisted())
 
     def __repr__(self) -> str:
-        what = "observations" if len(self._fit.data) else "observations, summarised"
-        family = f"closest to {self.family!r}" if self._fit.closest else repr(self.family)
-        return f"Input(<{self._fit.size:,} {what}>, {family})"
+        given, is_open = self._fit.observations, self._family == "auto" and self._fit.layout.has_key
+        family = f"closest to {self.family!r}" if is_open else repr(self.family)
+        return (
+            f"Input(<{given.size:,} observations{', summarised' if given.worth else ''}>, {family})"
+        )
 
 
 def _table(data: Any, family: str | Family, least: int) -> Array:
@@ -142,7 +144,7 @@ def _table(data: Any, family: str | Family, least: int) -> Array:
         data = list(data)
     first = next(iter(data), None) if isinstance(data, list | tuple) else None
     shape = np.shape(first) if first is not None else getattr(data, "shape", ())[1:]
-    if family != "rate_profile":
+    if kind_of(family).takes != DAYS:
         return as_array(data, 1 if shape in ((), (1,)) else 2, least)
     if not shape and np.iterable(data) and not isinstance(data, str):
         raise InvalidValue(
@@ -157,7 +159,7 @@ def _checked(family: Any) -> str | Family:
     if isinstance(family, type) and issubclass(family, Family):
         return family()
     if not isinstance(family, Family):
-        check_choice("family", family, FAMILY_NAMES)
+        check_choice("family", family, KINDS)
     return family
 
 

@@ -1,89 +1,108 @@
 """One distribution of an input, as a replication is to draw from it."""
 
+import dataclasses
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.random import default_rng
 
 from mab.arrays import Array, Rng
-from mab.inputs import cells
-from mab.inputs.families import FAMILIES
-from mab.inputs.family import nearest_of, params_of
+from mab.inputs.sampler import Distribution
+
+# Quantiles of any distribution are read from a sorted sample this many times as large as is wanted.
+POOL, LEAST_POOLED = 8, 256
 
 
-class InputModel(NamedTuple):
-    """One member of a family, without a random stream. `draw` takes (rng, size, **params).
+@dataclass(frozen=True, eq=False)
+class InputModel(ABC):
+    """A distribution without a random stream. For rows of several columns, moments are lists.
 
-    `skewness` is given only for a family that is fitted by it. With a `source`, draws come from
-    those weighted cells of observations, and the family is only the closest one. `process` says how
-    draws unfold in time. For rows of several columns, the moments are lists.
+    A store keeps a subclass by its name and its fields, which may be JSON's own types, arrays,
+    families and other input models. So those names are part of the store's format.
     """
+
+    KINDS: ClassVar[dict[str, type["InputModel"]]] = {}
 
     family: str
     params: dict[str, Any]
     mean: Any
     sd: Any
-    draw: Callable[..., Array]
-    skewness: Any = None
-    source: Mapping[str, Any] | None = None
-    process: Mapping[str, Any] | None = None
 
-    @property
-    def kind(self) -> str:
-        """The same for distributions that share a `draw`."""
-        return self.family + " rows" * isinstance(self.mean, list)
+    def __init_subclass__(cls) -> None:
+        cls.KINDS[cls.__name__] = cls
 
-    @property
-    def partial(self) -> list[float]:
-        """The partial autocorrelations of the draws' normal scores. Empty if independent."""
-        return (self.process or {}).get("partial", [])
-
+    @abstractmethod
     def sample(self, rng: Rng, size: int) -> Array:
         """Draw `size` values."""
-        if not self.source:
-            return np.asarray(self.draw(rng, size, **self.params))
-        return self.at_chances(rng.random(size), rng)
+
+    def sampler(self, seed: int, index: int) -> Distribution:
+        """What the model gets in one replication."""
+        return Distribution(self, seed, index)
 
     def at_chances(self, chances: Array, rng: Rng) -> Array:
         """Draws that rise with these uniform numbers. Rows rise in their first column."""
-        if not self.source:
-            return cells.at_chances(self.sample, chances, rng)
-        values = cells.quantile(chances, *self._cells())
-        return values.astype(int) if self.source["numbers"] == "int" else values
+        return at_chances(self.sample, chances, rng)
 
-    def _cells(self) -> list[Array]:
-        return [(self.source or {})[part] for part in ("values", "edges", "weights")]
+    def plain(self, values: Array) -> list[Any]:
+        """Draws as Python's own values. A row becomes a tuple."""
+        return values.tolist() if values.ndim == 1 else list(map(tuple, values.tolist()))
+
+    def controls(self, x: Array) -> Array:
+        """Sums over these draws, all but the count with mean 0. Empty if none is known.
+
+        They are of (X - mean) / sd, of 1, and of each moment's influence function, I^-1 times the
+        score. That over the expected number of draws is the shift in the moments that the draws
+        suggest. By Wald's identity the means stay 0 if the model decides how many to draw as it
+        goes. Rows give a count of 0 and their columns' sums, and so no slopes.
+        """
+        if not np.min(self.sd) > 0:
+            return np.zeros(0)
+        if x.ndim > 1:
+            excesses = (x.sum(axis=0) - len(x) * np.array(self.mean)) / self.sd
+            return np.array([excesses[0], 0, *excesses])
+        excess = float(x.sum()) - len(x) * self.mean
+        with np.errstate(all="ignore"):
+            influence = self._influence(x, excess)
+        return np.array([excess / self.sd, len(x), *influence] if influence else [excess / self.sd])
+
+    def _influence(self, x: Array, excess: float) -> list[Any]:
+        """The last of `controls`, if they are known. `excess` is the sum less its expectation."""
+        return []
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether a small move of the distribution may leave every draw as it was."""
+        return False
+
+    @property
+    def usual_draw(self) -> float:
+        """The size of a draw, if that is an amount in some unit; or else NaN."""
+        return math.nan if np.ndim(self.mean) else self.mean
 
     def parameters(self) -> dict[str, Any]:
-        """`params`; for an empirical input, as many equally likely values as were observed."""
-        if self.params or not self.source:
-            return self.params
-        order = default_rng(0).permutation(self.source["size"])
-        return {"values": cells.quantile((order + 0.5) / len(order), *self._cells())}
+        """What a model gets as `params`."""
+        return self.params
 
     def unlisted(self) -> dict[str, Any]:
-        """The parameters that are given only if asked for by name."""
-        if self.family == "rate_profile":
-            return {"day_cv": self.params["day_cv"]} if "day_cv" in self.params else {}
-        if not (other := FAMILIES.get((self.source or {}).get("runner_up", ""))):
-            return {}
-        moments = nearest_of(other, np.array([[self.mean, self.sd, 0][: other.n_moments]]))
-        params = {name: each.item(0) for name, each in params_of(other, moments).items()}
-        return {name: each for name, each in params.items() if name not in self.params}
+        """The parameters that it gets only by asking for them by name."""
+        return {}
+
+    def columns(self) -> dict[str, Any]:
+        """What an outside simulator gets."""
+        return {"mean": self.mean, "sd": self.sd} | self.parameters()
+
+    def from_columns(self, columns: Mapping[str, Any]) -> "InputModel":
+        """A distribution like this one, as an outside simulator ran it."""
+        params = {name: columns[name] for name in self.params}
+        return dataclasses.replace(self, params=params, mean=columns["mean"], sd=columns["sd"])
 
     def agrees_with(self, other: "InputModel") -> bool:
         """Whether the parameters are the same, to the digits that a spreadsheet keeps."""
-
-        def same(a: Any, b: Any) -> bool:
-            if isinstance(a, list | np.ndarray):
-                return np.shape(a) == np.shape(b) and all(map(same, a, b))
-            if isinstance(a, float) and isinstance(b, float | int):
-                return math.isclose(a, b, rel_tol=1e-4, abs_tol=1e-12)
-            return bool(a == b)
-
-        return all(same(value, other.params.get(name)) for name, value in self.params.items())
+        same = (_same(value, other.params.get(name)) for name, value in self.params.items())
+        return (type(self), self.family) == (type(other), other.family) and all(same)
 
     def __str__(self) -> str:
         """The parameters in full, with long lists cut short."""
@@ -91,8 +110,19 @@ class InputModel(NamedTuple):
         def short(value: Any) -> str:
             return repr(value) if np.size(value) <= 30 else f"<{np.size(value):,} values>"
 
-        text = f"{self.family}({', '.join(f'{k}={short(v)}' for k, v in self.params.items())})"
-        if not self.source:
-            return text
-        closest = f", closest to {text}" * bool(self.params)
-        return f"reweighted observations with mean {self.mean!r} and sd {self.sd!r}{closest}"
+        return f"{self.family}({', '.join(f'{k}={short(v)}' for k, v in self.params.items())})"
+
+
+def at_chances(draw: Callable[[Rng, int], Array], chances: Array, rng: Rng) -> Array:
+    """Draws that rise with these uniform numbers. Each has exactly the distribution of `draw`."""
+    pool = draw(rng, POOL * max(len(chances), LEAST_POOLED))
+    pool = np.sort(pool) if pool.ndim == 1 else pool[pool[:, 0].argsort()]
+    return pool.take((chances * len(pool)).astype(int), 0, mode="clip")
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, list | np.ndarray):
+        return np.shape(a) == np.shape(b) and all(map(_same, a, b))
+    if isinstance(a, float) and isinstance(b, float | int):
+        return math.isclose(a, b, rel_tol=1e-4, abs_tol=1e-12)
+    return bool(a == b)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from mab.arrays import Array, Rng
-from mab.inputs.fit import KEY, Fit
+from mab.inputs.fit import Fit
 from mab.inputs.input_model import InputModel
 
 
@@ -29,12 +29,12 @@ class MomentSpace:
         self.columns = [slice(*edge) for edge in edges]
         self.dimension = sum(widths)
         self.fitted = np.concatenate([fit.moments for fit in fits.values()])
-        self.logged = np.concatenate([fit.logged for fit in fits.values()])
-        self.is_moment = np.array([label != KEY for fit in fits.values() for label in fit.labels])
-
-    @functools.cached_property
-    def is_leading(self) -> Array:
-        return np.concatenate([fit.is_leading for fit in self.fits.values()])
+        layouts = [fit.layout for fit in fits.values()]
+        self.logged = np.concatenate([each.columns(each.logged, False) for each in layouts])
+        self.is_moment = np.concatenate([each.columns(True, False) for each in layouts])
+        self.is_leading = np.concatenate([each.is_leading for each in layouts])
+        self.n_essential = sum(each.n_essential for each in layouts)
+        self.n_moments = sum(each.n_sized for each in layouts)
 
     @functools.cached_property
     def places(self) -> dict[str, tuple[int, int, int]]:
@@ -51,22 +51,9 @@ class MomentSpace:
             np.arange(len(self.fits)), [each.stop - each.start for each in self.columns]
         )
 
-    @property
-    def n_essential(self) -> int:
-        return sum(fit.n_essential for fit in self.fits.values())
-
-    @property
-    def n_moments(self) -> int:
-        return sum(
-            int(fit.is_leading.sum()) + fit.is_family_free
-            if fit.projection is None
-            else fit.projection.shape[1]
-            for fit in self.fits.values()
-        )
-
     def roughness(self, points: Array) -> Array | None:
         """For each point, the share of the rough inputs that are resampled, if any is rough."""
-        parts = [columns for fit, columns in self.parts() if fit.is_rough]
+        parts = [columns for fit, columns in self.parts() if fit.layout.is_rough]
         moved = [(points[:, columns] != self.fitted[columns]).any(axis=1) for columns in parts]
         return np.mean(moved, axis=0) if parts else None
 
@@ -76,12 +63,7 @@ class MomentSpace:
 
     def resample(self, n: int, rng: Rng, *, adjusted: bool) -> Array:
         """`n` points, with each input resampled independently at its own size."""
-        return np.hstack(
-            [
-                (fit.resample_adjusted if adjusted else fit.resample)(n, rng)
-                for fit, _ in self.parts()
-            ]
-        )
+        return np.hstack([fit.resample(n, rng, adjusted=adjusted) for fit in self.fits.values()])
 
     def nearest(self, points: Array) -> Array:
         """The closest points whose distributions exist."""
@@ -91,11 +73,10 @@ class MomentSpace:
         """The rows for design points of other studies. NaN for those of another kind."""
         rows = np.full((len(points), self.dimension), np.nan)
         for (name, fit), columns in zip(self.fits.items(), self.columns, strict=True):
-            found = {i: fit.locate(point[name]) for i, point in enumerate(points)}
-            if places := [i for i, row in found.items() if row is not None]:
-                own = np.array([found[i] for i in places])
-                own[~fit.reproduces(own, [points[i][name] for i in places])] = np.nan
-                rows[places, columns] = own
+            for i, point in enumerate(points):
+                if (row := fit.locate(point[name])) and len(row) == len(fit.moments):
+                    rows[i, columns] = row
+        rows[(rows[:, self.logged] <= 0).any(axis=1)] = np.nan
         return rows
 
     def fitted_models(self) -> dict[str, InputModel]:

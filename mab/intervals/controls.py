@@ -72,7 +72,7 @@ def candidates(controls: Controls, space: MomentSpace) -> Array:
         own = np.column_stack(
             [controls.sums[:, i], controls.influence[:, start + 1 : start + width]]
         )
-        if (projection := space.fits[name].projection) is not None:
+        if (projection := space.fits[name].layout.projection) is not None:
             own = np.c_[own[:, 0], controls.influence[:, start : start + width] @ projection]
         if own.any():
             basis, factor = np.linalg.qr(own)
@@ -82,12 +82,14 @@ def candidates(controls: Controls, space: MomentSpace) -> Array:
 
 
 def shifts(
-    controls: Controls, moments: Array, space: MomentSpace, coordinates: Coordinates
+    controls: Controls, moments: Array, coordinates: Coordinates, draws: Array, owners: Array
 ) -> Array:
-    """How far, in coordinates, each replication's draws look shifted from its point, `moments`."""
-    draws = np.nan_to_num(controls.draws).mean(axis=0)
-    usual = np.where(draws > 0, draws, np.inf)[space.owners]
-    return coordinates.encode_shifts(moments, controls.influence / usual)
+    """How far, in coordinates, each replication's draws look shifted from its point, `moments`.
+
+    `draws` is each input's expected number, or 0 to leave it out. `owners` has each column's input.
+    """
+    expected = np.where(draws > 0, draws, np.inf)[..., owners]
+    return coordinates.encode_shifts(moments, controls.influence / expected)
 
 
 def contrasts(
@@ -107,18 +109,16 @@ def contrasts(
     inputs = (
         controls.only_drawn & (known.mean(axis=0) > 0.5) & (np.nansum(controls.draws, axis=0) > 0)
     )
-    rows = known[:, inputs].all(axis=1)
+    rows: Array = np.asarray(known[:, inputs].all(axis=1))
     if not (inputs.any() and rows.any()):
         return None
     _, group = np.unique(place[rows], return_inverse=True)
-    expected = np.full((rows.sum(), len(inputs)), np.inf)
+    expected = np.zeros((rows.sum(), len(inputs)))
     expected[:, inputs] = _expected(group, controls.draws[rows][:, inputs])
-    shifts = coordinates.encode_shifts(
-        moments[rows], controls.influence[rows] / expected[:, space.owners]
-    )
+    moved = shifts(controls.rows(rows), moments[rows], coordinates, expected, space.owners)
     sds = sds[rows]
     return Contrasts(
-        place[rows], _centred(group, values[rows]) / sds, _centred(group, shifts) / sds[:, None]
+        place[rows], _centred(group, values[rows]) / sds, _centred(group, moved) / sds[:, None]
     )
 
 

@@ -59,6 +59,11 @@ class Estimand:
             return "undefined"
         return "ok" if self.values.size and np.ptp(self.values) else "constant"
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether replications at one design point differ, as far as that can be told."""
+        return self.status == "ok" and bool(self.by_point[2].any() or self.by_point[3].max() < 2)
+
     def finish(self, means: Array, infinite: Array | float) -> Array:
         """Keep means within the limits, and make the unstable ones infinite."""
         return np.clip(np.clip(means, *self.limits) + infinite, *self.bounds)

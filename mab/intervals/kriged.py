@@ -24,7 +24,7 @@ BAND_POINTS = 60
 REACH = 3
 # Contributions count this share of each slope's posterior variance. The slopes' prior is fitted to
 # them, so they shrink too little for all of it to be due: that took 0.06 from a leader's 0.68.
-UNKNOWN = 0.25
+SLOPE_ERROR_SHARE = 0.25
 
 
 class Kriged(Response):
@@ -142,7 +142,9 @@ class Kriged(Response):
             for effects in (metamodel.linear_effects, metamodel.unknown_effects)
         )
         # Small slopes are shrunk to 0, which would hand their share to the leaders.
-        unknown *= UNKNOWN * metamodel.link.slope(np.median(self._latent, keepdims=True)) ** 2
+        unknown *= (
+            SLOPE_ERROR_SHARE * metamodel.link.slope(np.median(self._latent, keepdims=True)) ** 2
+        )
         return grouped_effects(surface, x, self._owners, linear, rng) + unknown
 
     def check(self) -> Check:

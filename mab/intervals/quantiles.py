@@ -60,7 +60,7 @@ def pseudo_values(
         under = np.array([count_up_to(summaries[r], t) for r, t in zip(rows, pilots, strict=True)])
         # The share reached stands for p, which it passes at an atom.
         terms = (counts[rows] * under.sum() / counts[rows].sum() - under) / counts[rows].mean()
-        sparsity = (above - below) / (2 * STEP * p * (1 - p)) * bool(middle or not is_ratio)
+        sparsity = (above - below) / (2 * STEP * p * (1 - p)) if middle or not is_ratio else 0
         return pilots + scale[rows] * sparsity * terms, terms
 
     order = np.argsort(level, kind="stable")

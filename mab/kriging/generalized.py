@@ -12,6 +12,7 @@ sample mean may lie on a bound.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,9 +32,8 @@ HOPELESS = 25.0
 LONGEST_STEP = 1.5
 # Linearisations in one settling. With LONGEST_STEP they can move a mean by a factor of 8,000.
 MOST_ROUNDS = 6
-# The optimiser's steps in one fit. From LARGE coordinates on each takes most of a second, so a fit
-# takes few and leaves the rest to the next, and only the first compares scales.
-STEPS, FEW_STEPS, LARGE = 25, 4, 400
+# From this many coordinates on, a step of the optimiser takes most of a second.
+LARGE = 400
 # With more than FEW coordinates there is no index if noise adds this share to the squared gradient.
 # Among 56 inputs it took 0.15 from the leader's contribution at a share of 0.4, and none at 0.04.
 FEW, NOISY = 10, 0.05
@@ -41,6 +41,18 @@ FEW, NOISY = 10, 0.05
 # variance along the fine coordinates: a response that turns on the detail in them, as at a
 # threshold, turns about as much on the detail that they miss.
 LEAST_NUGGET, MISSED = 0.003, 1.2
+
+
+class Effort(NamedTuple):
+    """The optimiser's steps in a pass, the passes of a first fit, and `HOPELESS` or less."""
+
+    steps: int
+    passes: int
+    hopeless: float
+
+
+# A large fit takes few steps and leaves the rest to the next, and only the first compares scales.
+USUAL_EFFORT, LARGE_EFFORT = Effort(25, 2, HOPELESS), Effort(4, 1, -math.inf)
 
 
 @dataclass(frozen=True)
@@ -61,6 +73,10 @@ class Sample:
     roughness: Array | None = None
     fine: Array | float = 0.0
     contrasts: Contrasts | None = None
+
+    @property
+    def effort(self) -> Effort:
+        return LARGE_EFFORT if self.x.shape[1] >= LARGE else USUAL_EFFORT
 
 
 @dataclass(frozen=True)
@@ -91,7 +107,7 @@ def fit_generalized(
     first = _fit(sample, usable[0], starts.get(usable[0]), None)
     others = [
         _fit(sample, link, starts.get(link), first.noise)
-        if link not in starts or (behind[link] < HOPELESS and not _is_large(sample))
+        if link not in starts or behind[link] < sample.effort.hopeless
         else _left_behind(starts[link], first)
         for link in usable[1:]
     ]
@@ -105,10 +121,6 @@ def _left_behind(old: Candidate, leader: Candidate) -> Candidate:
     )
 
 
-def _is_large(sample: Sample) -> bool:
-    return sample.x.shape[1] >= LARGE
-
-
 def _can_use(link: Link, sample: Sample) -> bool:
     inside = _inside(link, sample)
     return bool(inside.all() or (inside.any() and sample.variance.any()))
@@ -118,7 +130,7 @@ def _fit(sample: Sample, link: Link, start: Candidate | None, noise: Array | Non
     """Alternate between settling the linearisation and fitting the kernel's parameters."""
     fit = _Iteration(sample, link, start, noise)
     fit.settle()
-    for _ in range(1 if start or _is_large(sample) else 2):
+    for _ in range(1 if start else sample.effort.passes):
         deviance = fit.optimise()
         metamodel = fit.settle()
     return Candidate(metamodel, deviance, fit.noise, fit.gradient, fit.logs)
@@ -148,7 +160,7 @@ class _Iteration:
 
     def optimise(self) -> float:
         """Fit the kernel's parameters. Returns the deviance in the units of the sample means."""
-        steps = FEW_STEPS if _is_large(self._sample) else STEPS
+        steps = self._sample.effort.steps
         self.logs, deviance = self._linearise()[1].maximise(self.logs, tolerance=0.3, steps=steps)
         return deviance + 2 * np.log(self._link.slope(self._latent) * self._scale).sum()
 
@@ -163,13 +175,13 @@ class _Iteration:
             if slopes:
                 at, along = projection(slopes.at), projection(slopes.along)
                 posterior = GradientEnhanced(posterior, slopes._replace(at=at, along=along))
-            self.gradient = projection.pull_back(posterior.mean_gradient(likelihood.x))
+            self.gradient = projection.pull_back(posterior.gradients(likelihood.x, averaged=True))
             step = self._centre + self._scale * posterior.mean(likelihood.x) - self._latent
             self._latent = self._latent + np.clip(step, -limit, limit)
             if np.abs(step).max() < min(0.1 * self._scale, 0.1 * limit):
                 break
         origin = np.zeros(len(self.gradient))
-        nugget_sd = self._scale * math.exp(self.logs[2] / 2) * (self._sample.roughness is not None)
+        nugget_sd = 0 if sample.roughness is None else self._scale * math.exp(self.logs[2] / 2)
         return Metamodel(
             posterior, origin, projection, self._centre, self._scale, self._link, nugget_sd
         )
@@ -206,8 +218,8 @@ def _first_guess(sample: Sample, link: Link, start: Candidate | None) -> Array:
     if start:
         earlier = start.metamodel.mean(sample.x)
     distance = np.mean((sample.mean - earlier) ** 2)
-    pull = 0.5 * min(1, np.mean(sample.variance / sample.counts) / (distance or math.inf))
-    guess = np.where(_inside(link, sample), sample.mean + pull * (earlier - sample.mean), earlier)
+    weight = 0.5 * min(1, np.mean(sample.variance / sample.counts) / (distance or math.inf))
+    guess = np.where(_inside(link, sample), sample.mean + weight * (earlier - sample.mean), earlier)
     return link(guess + 1e-9 * (sample.mean.mean() - guess))  # never quite on a bound
 
 
@@ -249,7 +261,8 @@ def _likelihood(
     leading = np.sort(np.argsort(-influence, kind="stable")[:OWN_LENGTHS])
     group_of = np.full(len(influence), len(leading) + 1)
     group_of[leading] = np.arange(1, len(leading) + 1)
-    projection = Projection(direction[:, None] * _affords_index(sample), np.sqrt(slopes))
+    index = direction if _affords_index(sample) else np.zeros(dimension)
+    projection = Projection(index[:, None], np.sqrt(slopes))
     groups, on_trend = np.r_[0, group_of[owners]], np.r_[0.0, np.ones(dimension)]
     roughness = np.zeros(len(y)) if sample.roughness is None else sample.roughness
     return projection, Likelihood(

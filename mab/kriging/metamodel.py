@@ -109,7 +109,7 @@ def fit_plain(x: Array, y: Array, noise: Array | None, roughness: Array | None =
     if noise is not None:
         noise = _allow_for_repeats(features, standard, noise / (scale or 1) ** 2)
     zeros = np.zeros(len(y))
-    shares = zeros + (noise is None) if roughness is None else roughness
+    shares = np.full(len(y), float(noise is None)) if roughness is None else roughness
     likelihood = Likelihood(
         features, standard, zeros if noise is None else noise, shares, np.arange(dimension)
     )

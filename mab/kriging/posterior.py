@@ -41,7 +41,7 @@ class Posterior:
 
     def deviance(self, reml: bool) -> float:
         """Minus twice the log-likelihood, up to a constant. REML's is free of the trend."""
-        return self.misfit + self.log_determinant + reml * np.log(self.information)
+        return self.misfit + self.log_determinant + (np.log(self.information) if reml else 0)
 
     def precision(self, reml: bool) -> Array:
         """The inverse covariance of the means; for REML, with the constant projected out."""
@@ -85,18 +85,13 @@ class Posterior:
         known = self.kernel(x, self.x) @ self.root.T
         return known, (1 - known @ self._ones) / np.sqrt(self.information)
 
-    def gradients(self, x: Array) -> Array:
-        """The gradient of the predicted surface at each row of `x`."""
-        pull = self._curved(x, slice(None)) * self.weights
-        return self.trend() + 2 * self.kernel.theta * (
-            pull @ self.x - pull.sum(axis=1)[:, None] * x
-        )
-
-    def mean_gradient(self, x: Array) -> Array:
-        """Their average, in less time."""
-        pull = self._curved(x, slice(None)) * self.weights
-        offsets = pull.sum(axis=0) @ self.x - pull.sum(axis=1) @ x
-        return self.trend() + 2 * self.kernel.theta * offsets / len(x)
+    def gradients(self, x: Array, *, averaged: bool = False) -> Array:
+        """The gradient of the predicted surface at each row of `x`, or their average."""
+        terms = self._curved(x, slice(None)) * self.weights
+        at_x = terms.sum(axis=1)[:, None] * x
+        if averaged:  # before the product, which is most of the work
+            terms, at_x = terms.mean(axis=0), at_x.mean(axis=0)
+        return self.trend() + 2 * self.kernel.theta * (terms @ self.x - at_x)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each mean as predicted from the others, and the sd of that error, noise included."""

@@ -30,6 +30,15 @@ class Design(NamedTuple):
     points: dict[int, Point]
     rows: dict[str, Row]
 
+    def rigid_families(self, todays: Mapping[str, str]) -> dict[str, str]:
+        """Those that are not today's, or that were drawn from with no allowance for their shape."""
+        return {
+            name: each["family"]
+            for name, each in next(iter(self.points.values())).items()
+            if each["family"] != todays[name]
+            or not (each.get("source") or "day_cv" in each["params"])
+        }
+
 
 def by_ids(ids: Collection[str], inputs: Mapping[str, Given], call: Call) -> Design | None:
     """The part of these rows that an earlier release exported for this call."""

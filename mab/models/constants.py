@@ -83,7 +83,11 @@ class Replacer(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def visit_Assign(self, node: Any) -> list[ast.stmt]:
-        targets = node.targets if isinstance(node, ast.Assign) else [node.target] * bool(node.value)
+        targets = (
+            node.targets
+            if isinstance(node, ast.Assign)
+            else (([node.target]) if node.value else [])
+        )
         stored = (
             n
             for each in targets
@@ -109,12 +113,12 @@ class Replacer(ast.NodeTransformer):
         module, bound = "." * node.level + (node.module or ""), []
         for alias in node.names:
             local = alias.asname or alias.name
-            self._pass_on_below(f"{module}{'.' * bool(node.module)}{alias.name}", local)
+            self._pass_on_below(f"{module}{'.' if node.module else ''}{alias.name}", local)
             for name, key in self._names.items():
                 if name == local or _within(name, local) or local == "*":
                     there = name if local == "*" else alias.name + name[len(local) :]
                     self.passed_on.setdefault(module, {})[there] = key
-            bound += [local] * (local in self._names)
+            bound += ([local]) if local in self._names else []
         return [node, *self._assignments(node, bound, parts=False)]
 
     def _pass_on_below(self, module: str, local: str) -> None:
@@ -138,7 +142,7 @@ class Replacer(ast.NodeTransformer):
                 is_part = parts and _within(name, whole) and rest not in self._assigned
                 if (name == whole or is_part) and not converts:
                     # Reading a part first shows a misspelt one.
-                    lines += [rest] * is_part + [f"{rest} = {VALUES}[{key!r}]"]
+                    lines += (([rest]) if is_part else []) + [f"{rest} = {VALUES}[{key!r}]"]
                     self.used.add(key)
         statements = [ast.parse(line).body[0] for line in lines]
         return [ast.increment_lineno(each, node.lineno - 1) for each in statements]

@@ -76,7 +76,6 @@ class Draws:
         self.fast: dict[int, Callable[[], Any] | None] = defaultdict(lambda: None)
         self.own: dict[str, list[float]] = {}
         self._seen: dict[int, int] = defaultdict(int)
-        self._clocks: dict[str, float] = defaultdict(float)
         self._kinds: dict[Any, type] = {}
         self._inside = False
 
@@ -112,18 +111,7 @@ class Draws:
 
     def _next(self, n: int) -> Callable[[], Any]:
         name, period = self._targets[self._sites[n].key]
-        if (given := self._inputs[name]).family != "rate_profile":
-            return given.sample
-
-        def gap() -> float:
-            now = _simpy_clock()
-            now = (
-                self._clocks[name] if now is None else now
-            )  # without SimPy, gaps add up to the time
-            self._clocks[name] = now + (value := given.time_to_next(now, period))
-            return value
-
-        return gap
+        return self._inputs[name]._one_by_one(_simpy_clock, period)
 
     def _like(self, n: int, original: Any) -> Any:
         """Draws from the site's input, as many as the original has and in its form."""
@@ -134,40 +122,15 @@ class Draws:
             self._note(name, original, given, period)
         if _is_single(original):
             return self._next(n)()
-        shape = np.shape(original)
-        if given.family == "rate_profile":
-            gap = self._next(n)
-            values = np.reshape(
-                _in_a_row(gap, given, period, int(np.prod(shape)), self._clocks, name), shape
-            )
-        else:
-            values = given.sample(shape[: len(shape) - np.ndim(given._model.mean)])
+        values = given._shaped(np.shape(original), _simpy_clock, period)
         return values if isinstance(original, np.ndarray) else type(original)(values.tolist())
 
     def _note(self, name: str, original: Any, given: Any, period: float | None) -> None:
         with contextlib.suppress(TypeError, ValueError):
-            values = np.ravel(original)[:1000].astype(float)
-            if given.family == "rate_profile":  # in periods, as the rates are
-                values = values / (period or (given._model.process or {}).get("period", 1.0))
+            values = given._in_own_unit(np.ravel(original)[:1000].astype(float), period)
             if np.isfinite(values).all():
                 totals = self.own.setdefault(name, [0.0, 0])
                 totals[:] = totals[0] + float(values.sum()), totals[1] + len(values)
-
-
-def _in_a_row(
-    gap: Callable[[], float],
-    given: Any,
-    period: float | None,
-    count: int,
-    clocks: dict[str, float],
-    name: str,
-) -> list[float]:
-    """Successive gaps, each from the arrival before."""
-    gaps = [gap()] * bool(count)
-    while len(gaps) < count:
-        gaps.append(given.time_to_next(clocks[name], period))
-        clocks[name] += gaps[-1]
-    return gaps
 
 
 def _is_single(value: Any) -> bool:

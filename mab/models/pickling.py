@@ -15,6 +15,7 @@ import cloudpickle
 import numpy as np
 
 from mab.errors import InvalidValue, warn
+from mab.findings import WIRING
 from mab.models.modules import is_own
 from mab.models.seeding import GENERATORS, SHARED
 
@@ -40,7 +41,8 @@ def pack(value: Any) -> bytes:
         ) from error
     warn(
         f"The model's own modules cannot be sent to other processes ({reason}), so each worker "
-        "imports them afresh. If your program changes their settings, do so inside the model."
+        "imports them afresh. If your program changes their settings, do so inside the model.",
+        WIRING,
     )
     return packed
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import inspect
 import os
 import random
 import threading
@@ -13,7 +14,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from mab.errors import MabError
+from mab.errors import InvalidValue, MabError
 from mab.inputs.input_model import InputModel
 from mab.inputs.sampler import Inputs, control_variates, uses
 from mab.models import reach
@@ -130,3 +131,21 @@ def users_traceback(error: BaseException) -> str:
     shown = (f for f in summary.stack if not f.filename.startswith((ours + os.sep, "<frozen")))
     summary.stack[:] = [frame for frame in shown if not frame.filename.endswith("contextlib.py")]
     return "".join(summary.format()).rstrip()
+
+
+def check_signature(model: Any) -> None:
+    """Refuse what cannot be called with inputs and a seed."""
+    if not callable(model):
+        raise InvalidValue(
+            f"The model is of type {type(model).__name__}. Pass a function model(inputs, seed) "
+            "itself, without calling it."
+        )
+    try:
+        inspect.signature(model, follow_wrapped=False).bind(None, None)
+    except ValueError:  # compiled code may have no signature
+        return
+    except TypeError as error:
+        raise InvalidValue(
+            f"The model cannot be called as model(inputs, seed): {error}. Wrap it in a function "
+            "that takes those two."
+        ) from None

@@ -104,7 +104,7 @@ class ScriptModel:
 
     def _read(self, namespace: Namespace, seed: int) -> Any:
         if callable(self._output):
-            return self._output(namespace, *[seed] * self._takes_seed)
+            return self._output(namespace, *(([seed]) if self._takes_seed else []))
         if isinstance(self._output, str):
             value = evaluate(self._output, namespace, seed)
             is_list = isinstance(value, list) or getattr(value, "ndim", 0) == 1

@@ -6,6 +6,7 @@ from mab.report import findings, labels
 from mab.report.findings import MOST_NAMED
 from mab.report.rounding import percent, roughly, significant
 from mab.results.records import Output, StudyRecord
+from mab.text import joined
 
 # Simulation is worth more effort once it makes up this share of the uncertainty.
 MUCH_SIMULATION = 0.15
@@ -27,15 +28,15 @@ def next_steps(study: StudyRecord) -> list[str]:
 
 def _causes(row: findings.Row) -> str:
     output = row.output
-    subject = f"the {'difference in ' * bool(row.against)}{labels.quantity(output)}"
-    subject += f" with {row.scenario!r}" * bool(row.scenario and not row.against)
+    subject = f"the {'difference in ' if row.against else ''}{labels.quantity(output)}"
+    subject += (f" with {row.scenario!r}") if row.scenario and (not row.against) else ""
     ranked = findings.ranked(output)
     named = [f"{n!r} ({roughly(share)})" for n, share in ranked[:MOST_NAMED] if share >= 0.005]
     simulation = f"{percent(output.simulation_share)} from simulation"
     return (
         f"Of the uncertainty in {subject}, {percent(1 - output.simulation_share)} comes from the "
         f"data and {simulation if output.noisy else 'the replications showed no noise'}. The "
-        f"data's part is {'mostly ' * (len(ranked) > MOST_NAMED)}due to {labels.joined(named)}."
+        f"data's part is {'mostly ' if len(ranked) > MOST_NAMED else ''}due to {joined(named)}."
     )
 
 

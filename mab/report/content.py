@@ -38,7 +38,7 @@ def title_of(study: StudyRecord, title: str | None) -> str:
 
 def opening(study: StudyRecord) -> Iterator[Block]:
     """The answers, whether they can be trusted, and what to do next."""
-    wrong, figures = "wrong" * bool(study.faults), tables.for_reading(study)
+    wrong, figures = (("wrong") if study.faults else ""), tables.for_reading(study)
     if said := decision.sentences(study):
         yield Block("answer", said, wrong)
     if against_targets := decision.cells(study):
@@ -104,21 +104,13 @@ def _inputs(study: StudyRecord) -> list[list[str]]:
         ]
         if not given.file:
             source = ["A summary" if given.from_summary else "Values given directly", "-", "-"]
-        table.append([name, *source, _distribution(given), _why(given)])
+        table.append([name, *source, _distribution(given), given.reason])
     return table
 
 
 def _distribution(given: InputSummary) -> str:
     numbers = [f"{k} {significant(v, 3)}" for k, v in given.params.items() if isinstance(v, float)]
-    text = findings.origin(given)
-    return f"{text[0].upper()}{text[1:]}." + f" Parameters: {', '.join(numbers)}." * bool(numbers)
-
-
-def _why(given: InputSummary) -> str:
-    if given.family == "rate_profile":
-        return "Arrivals were counted by period, so the rate follows the time of day."
-    if given.drawn_from == "observations":
-        return "No family was assumed, as one that fits badly would misplace the interval."
-    if given.chosen:
-        return "The family that was closest to the observations in a fit test."
-    return "Named by the analyst."
+    text = given.basis
+    return f"{text[0].upper()}{text[1:]}." + (
+        (f" Parameters: {', '.join(numbers)}.") if numbers else ""
+    )

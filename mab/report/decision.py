@@ -28,7 +28,7 @@ def sentences(study: StudyRecord) -> list[str]:
             if all(output.target_verdict == CANNOT_TELL for output in unmet):
                 hardest = max(unmet, key=lambda each: each.observations_to_tell or float("inf"))
                 said += [f"The data cannot tell whether {scenario!r} does.", _remedy(hardest)]
-    return [said[0], *[findings.DISTRUST] * bool(study.faults), *said[1:]]
+    return [said[0], *(([findings.DISTRUST]) if study.faults else []), *said[1:]]
 
 
 def _of_output(output: Output, confidence: str) -> list[str]:

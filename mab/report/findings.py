@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mab.errors import InvalidValue
-from mab.report.labels import joined, measured, quantity
+from mab.findings import NOT_RUN
+from mab.report.labels import measured, quantity
 from mab.report.rounding import figures, level, percent, significant
-from mab.results.records import InputSummary, Output, StudyRecord
+from mab.results.records import Output, StudyRecord
 from mab.results.studies import ComparisonRecord, ResultRecord
+from mab.text import joined
 
 MOST_NAMED, MOST_PAIRED = 3, 4
 DISTRUST = 'Do not rely on this: see "Can it be trusted? No" below.'
@@ -69,7 +71,7 @@ def shown(study: StudyRecord, name: str) -> list[Row]:
 def headline(study: StudyRecord, name: str) -> list[str]:
     """The answer for one output, and beside it whether it is probably wrong."""
     first, *rest = _answer(study, name)
-    return [first, *[DISTRUST] * bool(study.faults), *rest]
+    return [first, *(([DISTRUST]) if study.faults else []), *rest]
 
 
 def _answer(study: StudyRecord, name: str) -> list[str]:
@@ -133,9 +135,11 @@ def trust(study: StudyRecord) -> str:
     if study.faults:
         return f"No. {study.faults[0]}"
     if study.warnings:
-        return f"With care: read the warning{'s' * (len(study.warnings) > 1)} below. {ASSUMPTION}"
-    checks = [*study.checked, *["more replications would not move the limits"] * study.settled]
-    return f"Yes. The checks found that {joined(checks)}. {ASSUMPTION}"
+        those = "warnings" if len(study.warnings) > 1 else "warning"
+        return f"With care: read the {those} below. {ASSUMPTION}"
+    unchecked = [name for name, check in study.checks.items() if check.status == NOT_RUN]
+    found = f" The checks found that {joined(list(study.checked))}." if study.checked else ""
+    return f"Yes.{found}{f' Not checked: {joined(unchecked)}.' if unchecked else ''} {ASSUMPTION}"
 
 
 def doubts(study: StudyRecord) -> list[str]:
@@ -163,35 +167,9 @@ def split(output: Output, total: int) -> str:
     return joined(parts)
 
 
-def origin(given: InputSummary) -> str:
-    """What the model really got from an input, and what that rests on."""
-    family, size = given.family.replace("_", " "), given.n_observations
-    if given.from_summary:
-        return f"{family}, from a summary with n = {size:,} as given"
-    if given.family == "rate_profile":
-        day_cv = given.params.get("day_cv", 0)
-        busy = f", with days that vary by {percent(day_cv)} in level" * bool(day_cv)
-        return f"{family}, {size:,} day{'s' * (size > 1)} of {given.n_columns:,} periods{busy}"
-    basis = "".join(
-        [
-            f"{size:,} observations"
-            if given.n_columns == 1
-            else f"{size:,} rows of {given.n_columns}",
-            f" in {given.n_groups:,} groups" * bool(given.n_groups),
-            f", {given.n_censored:,} censored" * bool(given.n_censored),
-            ", each depending on those before" * given.serial,
-        ]
-    )
-    if given.drawn_from == "family":
-        return f"{family}{' (chosen by fit test)' * given.chosen}, {basis}"
-    if given.drawn_from == "observations":
-        return f"drawn from its {basis}" + f" (closest family {family})" * given.chosen
-    return f"numbers only{f' (closest family {family})' * given.chosen}, {basis}"
-
-
 def effort(study: StudyRecord) -> str:
     """How much was simulated, and why no more."""
-    reused = f" ({study.n_reused:,} of them reused from earlier runs)" * bool(study.n_reused)
+    reused = (f" ({study.n_reused:,} of them reused from earlier runs)") if study.n_reused else ""
     return (
         f"{study.n_runs:,} replications{reused}, {study.settings['method']} method; stopped as "
         f"{study.stop_reason}."

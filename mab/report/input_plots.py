@@ -46,21 +46,20 @@ def histogram(result: StudyRecord, name: str, *, ax: Any = None) -> Any:
 def draw_histogram(given: InputSummary, name: str, ax: Any) -> Any:
     """`histogram`, for an input on its own."""
     if given.categories:
-        count, profile = len(given.categories), given.family == "rate_profile"
-        ax.bar(range(count), given.observed * (1 if profile else 100), color=GREY)
+        count, (across, up) = len(given.categories), given.axis_labels or (name, "Share (%)")
+        ax.bar(range(count), given.observed * (1 if given.axis_labels else 100), color=GREY)
         if given.expected.size:
             legend(ax, (ax.plot(given.expected, color=BLUE, lw=1.2)[0], "Simulated"))
         ticks = range(0, count, -(-count // MOST_TICKS))
         texts = [label(given.categories[i], 12) for i in ticks]
         ax.set_xticks(ticks, texts, rotation=60 if sum(map(len, texts)) > 25 else 0)
-        ax.set_xlabel("Period" if profile else label(name, 28))
-        ax.set_ylabel("Mean arrivals" if profile else "Share (%)")
+        ax.set(xlabel=label(across, 28), ylabel=up)
         return ax
     middles = (given.edges[1:] + given.edges[:-1]) / 2
     line = ax.plot(middles, 100 * given.expected, color=BLUE, marker=".", ms=4)[0]
     ax.set(xlabel=label(name, 28), ylabel="Share (%)")
     ax.locator_params(axis="x", nbins=5)
-    entries = [(line, "Closest: " * given.chosen + label(given.family, 18))]
+    entries = [(line, (("Closest: ") if given.chosen else "") + label(given.family, 18))]
     if given.observed.size:
         bars = ax.stairs(100 * given.observed, given.edges, fill=True, color=GREY)
         entries.insert(0, (bars, "Observed"))

@@ -39,8 +39,3 @@ def target(output: Output) -> str:
     return measured(
         f"at least {low}" if math.isfinite(output.target[0]) else f"at most {high}", output
     )
-
-
-def joined(parts: list[str]) -> str:
-    """As in "a, b and c"."""
-    return " and ".join([", ".join(parts[:-1]), parts[-1]]) if len(parts) > 1 else "".join(parts)

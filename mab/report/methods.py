@@ -19,19 +19,6 @@ REFERENCES = {
     "Rubin, 1981": "Rubin, D. B. (1981). The Bayesian bootstrap. Annals of Statistics 9(1), "
     "130-134.",
 }
-INPUTS = {
-    "family": "Distributions were fitted to observations by their moments for {}.",
-    "censored": "Distributions were fitted to censored observations by likelihood for {}.",
-    "profile": "Arrivals were a Poisson process with a rate for each period of the day, from n "
-    "days of counts, for {}.",
-    "groups": "Whole groups of observations were resampled for {}.",
-    "serial": "Successive draws followed a fitted Gaussian autoregression in their ranks for {}.",
-    "summary": "No observations were at hand for {}: the figures and their n were given.",
-    "observations": "No family was assumed for {}: the model drew from the observations, "
-    "reweighted in each resample by a Bayesian bootstrap (Rubin, 1981).",
-    "moments": "The model took only parameters or moments of {}, from observations that were "
-    "reweighted in each resample.",
-}
 
 
 def references(study: StudyRecord) -> list[str]:
@@ -113,17 +100,9 @@ def _refinements(study: StudyRecord) -> Iterator[str]:
 
 
 def _inputs(study: StudyRecord) -> Iterator[str]:
-    kinds = defaultdict(list)
+    """Inputs that were treated alike share a sentence."""
+    subjects = defaultdict(list)
     for name, given in study.inputs.items():
-        family = given.family.replace("_", " ")
-        kind = "summary" if given.from_summary else given.drawn_from
-        kind = "censored" if kind == "family" and given.n_censored else kind
-        kind = "profile" if given.family == "rate_profile" else kind
-        named = f"{family}, " * (kind not in ("observations", "profile"))
-        kinds[kind].append(f"{name} ({named}n = {given.n_observations:,})")
-        for dependence in ("groups",) * bool(given.n_groups) + ("serial",) * given.serial:
-            kinds[dependence].append(name)
-    for kind, names in kinds.items():
-        yield INPUTS[kind].format(", ".join(names))
-    if any(given.chosen and given.drawn_from != "observations" for given in study.inputs.values()):
-        yield "Families not set in advance were chosen by their fit to the observations."
+        for sentence, detail in given.methods.items():
+            subjects[sentence].append(f"{name} ({detail})" if detail else name)
+    return (sentence.replace("{}", ", ".join(names)) for sentence, names in subjects.items())

@@ -24,7 +24,9 @@ def _output(result: ResultRecord | Output, name: str | None) -> Output:
 
 
 def _axis(output: Output, most: int = 36) -> str:
-    text = "difference in " * output.is_difference + label(labels.quantity(output), most)
+    text = (("difference in ") if output.is_difference else "") + label(
+        labels.quantity(output), most
+    )
     return text[0].upper() + text[1:] + label(labels.in_brackets(output), 18)
 
 
@@ -85,7 +87,7 @@ def distribution(
     for bound in found.target:
         if left <= bound <= right:
             entries.append((ax.axvline(bound, color=GREEN, ls="--", lw=1.2), "Target"))
-    ax.set(xlabel=_axis(found) + beyond * bool(found.chance_unstable), yticks=[])
+    ax.set(xlabel=_axis(found) + ((beyond) if found.chance_unstable else ""), yticks=[])
     ax.set_ylim(-0.25 * top, 1.05 * top)
     ax.spines["left"].set_visible(False)
     ax.locator_params(axis="x", nbins=6)
@@ -317,7 +319,10 @@ def _intervals(comparison: ComparisonRecord, output: str | None, ax: Any, differ
         ax.set(xlabel=label(sweep[0]), ylabel=_axis(rows[0].output, 30).replace(" (", "\n(", 1))
         ax.set(**{"xticks": places} if len(places) <= 10 else {})
         return ax
-    names = [label(r.scenario, 22) + f"\nminus {label(r.against, 16)}" * differences for r in rows]
+    names = [
+        label(r.scenario, 22) + ((f"\nminus {label(r.against, 16)}") if differences else "")
+        for r in rows
+    ]
     ax.set_yticks(places, names)
     ax.set(ylim=(len(rows) - 0.3, -0.7))
     ax.set_xlabel(_axis(rows[0].output, 30), wrap=True)

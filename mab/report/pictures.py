@@ -60,7 +60,7 @@ def of_output(study: StudyRecord, name: str, *, brief: bool) -> list[Picture]:
     if brief and pictures:
         return pictures[:1] if output_plots.sweep_of(study) else pictures[1:]
     output, text = deciding.output, figures(deciding.output)
-    subject = labels.quantity(output) + f" ({deciding.where})" * bool(deciding.where)
+    subject = labels.quantity(output) + ((f" ({deciding.where})") if deciding.where else "")
     pictures.append(
         Picture(
             functools.partial(output_plots.distribution, output),
@@ -87,7 +87,7 @@ def _of_comparison(study: ComparisonRecord, name: str, rows: list[Row]) -> list[
     ):
         own = [row for row in rows if bool(row.against) == (draw is output_plots.differences)]
         listed = "; ".join(f"{row.where}: {figures(row.output).interval}" for row in own)
-        size = (WIDE[0], max(WIDE[1], 0.8 + 0.4 * len(own) * bool(own[0].against)))
+        size = (WIDE[0], max(WIDE[1], 0.8 + (0.4 * len(own) if own[0].against else 0)))
         pictures.append(
             Picture(functools.partial(draw, study, name), size, caption, f"Intervals. {listed}.")
         )

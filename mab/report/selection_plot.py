@@ -5,10 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mab.arrays import Array
-from mab.inputs.families import FAMILIES
-from mab.inputs.parametric import Parametric
-from mab.inputs.profile import RateProfile
-from mab.inputs.selection import Selection
+from mab.inputs.input import Input
+from mab.inputs.parametric.selection import Selection
 from mab.report.input_plots import draw_histogram, draw_quantiles
 from mab.report.style import axes, save
 from mab.results.describe import describe_input
@@ -24,7 +22,7 @@ def draw_ranking(data: Array, selection: Selection, path: Path) -> None:
         for test, panels in zip(
             tests, figure.subplots(2, len(tests), squeeze=False).T, strict=True
         ):
-            given = describe_input(Parametric(data, FAMILIES[test.family]))
+            given = describe_input(Input(data, test.family)._fit)
             draw_histogram(given, "Value", axes(panels[0]))
             draw_quantiles(given, axes(panels[1])).set_title(
                 f"{test.family}, p = {test.pvalue:.2g}"
@@ -35,6 +33,6 @@ def draw_ranking(data: Array, selection: Selection, path: Path) -> None:
 
 def draw_profile(table: Any, path: Path) -> None:
     """Write an image of a table of days by periods, with the rates that would be simulated."""
-    given = describe_input(RateProfile(table.to_numpy(float)))
+    given = describe_input(Input(table)._fit)
     given = dataclasses.replace(given, categories=tuple(table.columns))
     save(path, (8, 4), lambda figure: draw_histogram(given, "", axes(figure.subplots())))

@@ -33,7 +33,7 @@ def _inputs(study: StudyRecord) -> str:
     marked_first = sorted(
         study.inputs.items(), key=lambda p: not (p[1].chosen or p[1].from_summary)
     )
-    parts = [f"{name}, {findings.origin(given)}" for name, given in marked_first[:MOST_INPUTS]]
+    parts = [f"{name}, {given.basis}" for name, given in marked_first[:MOST_INPUTS]]
     rest = len(study.inputs) - MOST_INPUTS
     return "; ".join(parts) + (f"; and {rest} more in .inputs" if rest > 0 else "")
 

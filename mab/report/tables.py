@@ -75,11 +75,11 @@ def cells(study: StudyRecord) -> list[list[str]]:
     table = [
         [
             "Output",
-            *["Scenario"] * compared,
+            *((["Scenario"]) if compared else []),
             "Estimate",
             honest,
             "Usual interval",
-            *["Resamples where best"] * compared,
+            *((["Resamples where best"]) if compared else []),
         ]
     ]
     for row in (row for name in output_names(study) for row in shown(study, name)):
@@ -125,6 +125,6 @@ def as_latex(study: StudyRecord) -> str:
     """`cells` as a tabular that needs no package."""
     table = cells(study)
     head, *body = (" & ".join(_latex(c) for c in row) + r" \\" for row in table)
-    labels = 1 + isinstance(study, ComparisonRecord)
+    labels = 2 if isinstance(study, ComparisonRecord) else 1
     begin = rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(table[0]) - labels)}}}"
     return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])

@@ -10,7 +10,7 @@ from scipy import special
 
 from mab.arrays import Array, Rng, batch_sizes
 from mab.errors import InvalidValue, check_count, check_fraction, warn
-from mab.inputs.observations import as_numbers
+from mab.inputs.data.numbers import as_numbers
 
 N_RESAMPLES = 999
 

@@ -10,10 +10,12 @@ from scipy.optimize.elementwise import find_root
 
 from mab.arrays import Array, Rng, generator
 from mab.errors import InvalidValue, check_choice
-from mab.inputs.families import FAMILIES
-from mab.inputs.goodness import STATISTICS
-from mab.inputs.observations import check_support, check_varies, refuse
-from mab.inputs.parametric import Parametric
+from mab.inputs.data.numbers import check_varies, refuse
+from mab.inputs.data.observations import Observations
+from mab.inputs.parametric.families import FAMILIES
+from mab.inputs.parametric.family import check_support
+from mab.inputs.parametric.fit import Parametric
+from mab.inputs.parametric.goodness import STATISTICS
 from mab.resampling.core import (
     N_RESAMPLES,
     Estimate,
@@ -259,7 +261,7 @@ def fit_mle(data: Any, family: str) -> MaximumLikelihood:
         refuse(
             values, np.isin(values, model.support), fault, "Use unrounded data, or fit by moments"
         )
-    names = Parametric(values, model).input_model().params
+    names = Parametric(Observations(values), model).input_model().params
     theta = _estimates(family, values[None])[0]
 
     def log_likelihood(point: Array) -> float:

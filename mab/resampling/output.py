@@ -243,7 +243,12 @@ def delta_interval(
     runs = _Runs(model, inputs or {}, output, rng)
     check_fraction("confidence_level", confidence_level, 0.95)
     assert runs.space is not None
-    space = runs.space = MomentSpace({n: fit.closest or fit for n, fit in runs.space.fits.items()})
+    space = runs.space = MomentSpace(
+        {
+            n: (fit.layout.has_key and fit.simplified(fit.family)) or fit
+            for n, fit in runs.space.fits.items()
+        }
+    )
     if not space.is_moment.all():
         raise InvalidValue(
             "The delta method needs parametric inputs. Replace the family 'empirical'."

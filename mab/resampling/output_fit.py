@@ -8,8 +8,8 @@ from scipy import optimize
 
 from mab.arrays import Array, generator
 from mab.errors import InvalidValue, check_choice, check_count, warn
-from mab.inputs.families import FAMILIES
-from mab.inputs.goodness import STATISTICS
+from mab.inputs.parametric.families import FAMILIES
+from mab.inputs.parametric.goodness import STATISTICS
 from mab.resampling.core import N_RESAMPLES, Verdict, numbers
 from mab.resampling.mle import CONTINUOUS, LOG_DENSITIES, MaximumLikelihood
 

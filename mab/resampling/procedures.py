@@ -38,7 +38,9 @@ class Outputs:
         def resample(name: Any, shape: Any = 1) -> Array:
             if (name := _hashable(name)) not in samples:
                 hint = " To reach points that were never run, pass what regress returns."
-                raise InvalidValue(unknown(kind, name, samples) + hint * (kind != "system"))
+                raise InvalidValue(
+                    unknown(kind, name, samples) + ((hint) if kind != "system" else "")
+                )
             if name in fits:
                 return fits[name].sample(shape, rng)
             return resampled(samples[name], shape, rng)

@@ -10,6 +10,7 @@ from scipy import special
 from mab.arrays import Array, Rng, generator
 from mab.errors import InvalidValue, check_choice, check_count, check_fraction, warn
 from mab.resampling.core import N_RESAMPLES, Verdict, numbers, pvalue, repeated, warn_if_powerless
+from mab.text import counted
 
 Statistic = Callable[[Array, Array], Array]
 
@@ -140,7 +141,7 @@ def validate_trace(
     if method == "permutation":
         null = _permuted(measure, np.vstack([x, y]), n_resamples, random)
         warn_if_powerless(
-            alpha, min((s + 1) ** min(len(x), 60), n_resamples + 1), 1 + (name in TARGETS)
+            alpha, min((s + 1) ** min(len(x), 60), n_resamples + 1), (2 if name in TARGETS else 1)
         )
         p = pvalue(null, observed.mean(), two_sided=name in TARGETS)
         return Verdict.at(alpha, observed.mean(), p, null)
@@ -151,7 +152,7 @@ def validate_trace(
         null, each = np.zeros(0), special.fdtrc(2, len(x) - 2, np.maximum(observed, 0))
     else:
         null = _bootstrapped(measure, x, y, conditional, n_resamples, random)
-        warn_if_powerless(alpha, n_resamples + 1, (1 + (name in TARGETS)) * len(observed))
+        warn_if_powerless(alpha, n_resamples + 1, (2 if name in TARGETS else 1) * len(observed))
         # One replicate gives no null distribution, but an interval that must hold the target.
         points = [TARGETS[name]] if s == 1 else observed
         each = np.array([pvalue(null, point, two_sided=name in TARGETS) for point in points])
@@ -212,6 +213,6 @@ def _warn_if_unreliable(method: str, name: str, s: int, log: bool) -> None:
             )
     elif name in ("T2", "T3") or (name in TARGETS and s < 5):
         warn(
-            f"The bootstrap test of {name} with {s} replicate{'s' * (s > 1)} is unreliable: it "
+            f"The bootstrap test of {name} with {counted(s, 'replicate')} is unreliable: it "
             "can reject a valid model several times as often as alpha. Use method='permutation'."
         )

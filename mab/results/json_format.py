@@ -13,7 +13,6 @@ import numpy as np
 
 from mab.arrays import Array
 from mab.errors import InvalidValue
-from mab.intervals.percentile import Interval
 
 FORMAT, VERSION = "mab-result", 3
 
@@ -46,8 +45,8 @@ def decode(kind: Any, data: Any) -> Any:
         )
     if kind == Array:
         return np.array(data, dtype=float)  # which reads null and "inf" as they were meant
-    if kind is Interval:
-        return Interval(*(decode(float, each) for each in data))
+    if hasattr(kind, "_fields"):  # a named tuple
+        return kind(*map(decode, typing.get_type_hints(kind).values(), data))
     if origin is Mapping:
         return {name: decode(arguments[1], each) for name, each in data.items()}
     if origin is tuple:
@@ -62,7 +61,9 @@ def decode(kind: Any, data: Any) -> Any:
 def dumps(result: Any) -> str:
     """The text of a result's file."""
     head = {"format": FORMAT, "version": VERSION, "kind": type(result).__name__.lower()}
-    fields = (head | encode(result)).items()
+    derived = {name: getattr(result, name) for name in ("verdict", "warnings", "faults", "checked")}
+    derived["checks"] = {name: check._asdict() for name, check in result.checks.items()}
+    fields = (head | derived | encode(result)).items()
     lines = [f" {json.dumps(name)}: {json.dumps(value, allow_nan=False)}" for name, value in fields]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -83,6 +84,10 @@ def read(path: str | os.PathLike[str], kinds: Mapping[str, type]) -> Any:
             f"{VERSION}. Upgrade mab."
         )
     try:
+        if data["version"] < VERSION:
+            from mab.legacy.results import upgraded
+
+            data = upgraded(data)
         return decode(kinds[data["kind"]], data)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InvalidValue(

@@ -9,8 +9,10 @@ import numpy as np
 
 from mab.arrays import Array
 from mab.errors import UnknownName, check_count, unknown
+from mab.findings import DOUBTFUL, FAILED, PASSED, Finding
 from mab.intervals import sample_size, targets
 from mab.intervals.percentile import Interval
+from mab.results.checks import Check, summed_up
 from mab.results.json_format import encode
 
 Value = TypeVar("Value")
@@ -190,10 +192,13 @@ class InputSummary(Record):
     n_columns : those drawn together, of which the plots show the first; or a profile's periods.
     file, reading : the name of the file that it was read from, and what was taken; or empty.
     rows_used, rows_skipped : of that file.
+    basis, reason : what the model really got and what that rests on, and why.
+    methods : sentences on how it was treated, with {} for its name. Each has a detail, or "".
     moments : the fitted moments, by name.
     edges : the histogram's edges; or `categories`, the labels of its bars.
     observed, expected : each bar's share of the data, and of the fitted distribution.
     quantiles : a row of the data's quantiles, and a row of the fitted distribution's.
+    axis_labels : if the bars are no shares, what the two axes show.
     """
 
     family: str
@@ -216,6 +221,10 @@ class InputSummary(Record):
     reading: str = ""
     rows_used: int = 0
     rows_skipped: int = 0
+    basis: str = ""
+    reason: str = ""
+    methods: Mapping[str, str] = dataclasses.field(default_factory=dict, repr=False)
+    axis_labels: tuple[str, ...] = dataclasses.field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,11 +267,8 @@ class StudyRecord(Record):
     stop_reason : str
     settled : bool
         Whether more replications would leave the interval much as it is.
-    warnings : tuple of str
-    faults : tuple of str
-        Those of the warnings by which the result is probably wrong.
-    checked : tuple of str
-        What the checks looked for.
+    findings : tuple of Finding
+        What the checks found. `checks`, `verdict`, `warnings`, `faults` and `checked` follow.
     seed : int
         Pass it as `rng`, with the same `settings`, to repeat the study.
     settings, versions : dict
@@ -276,21 +282,46 @@ class StudyRecord(Record):
     n_failed: int
     stop_reason: str
     settled: bool
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...] = dataclasses.field(compare=False)
     seed: int
     settings: Mapping[str, Any]
     versions: Mapping[str, str]
     inputs: Mapping[str, InputSummary]
     design: DesignSummary
     title: str = dataclasses.field(default="", kw_only=True)
-    faults: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
-    checked: tuple[str, ...] = dataclasses.field(default=(), kw_only=True, compare=False)
     texts: tuple[str, ...] = dataclasses.field(default=(), kw_only=True, compare=False)
     has_controls: bool = dataclasses.field(default=False, kw_only=True, compare=False)
     n_rounds: int = dataclasses.field(default=0, kw_only=True, compare=False)
     n_reused: int = dataclasses.field(default=0, kw_only=True, compare=False)
 
+    def __eq__(self, other: object) -> bool:
+        """A study that was resumed may have passed other checks, but has the same doubts."""
+        return super().__eq__(other) and self.warnings == getattr(other, "warnings", None)
+
+    @property
+    def checks(self) -> Mapping[str, Check]:
+        """The `status` and the `evidence` of each of the six checks."""
+        return Frozen(summed_up(self.findings))
+
     @property
     def verdict(self) -> str:
-        """Can it be trusted? "No", "With care" or "Yes"."""
+        """Can it be trusted? "No" if a check failed, "With care" if one is doubtful, or "Yes"."""
         return "No" if self.faults else "With care" if self.warnings else "Yes"
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """The warnings by which the result is probably wrong."""
+        return self._texts(FAILED)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason for doubt, the faults first."""
+        return self.faults + self._texts(DOUBTFUL)
+
+    @property
+    def checked(self) -> tuple[str, ...]:
+        """What the checks found to be in order."""
+        return self._texts(PASSED)
+
+    def _texts(self, status: str) -> tuple[str, ...]:
+        return tuple(each.text for each in self.findings if each.status == status)

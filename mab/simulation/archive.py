@@ -52,7 +52,7 @@ def _means(point: Point) -> str:
     """What tells design points apart, however a release wrote them down."""
     figures = np.hstack([np.ravel([each.mean, each.sd]) for each in point.values()])
     return str([f"{each:.8e}" for each in figures]) + str(
-        [each.params.get("probabilities") for each in point.values()]
+        [each.params for each in point.values() if np.isnan(each.mean).any()]
     )
 
 
@@ -219,7 +219,7 @@ class Archive:
     def _rebuild(self, point: str) -> dict[str, InputModel] | None:
         if point not in self._rebuilt:
             with self.store.explained(KeyError, TypeError, ValueError):
-                rebuilt = self._rebuilt[point] = self._codec.decode(self._texts[point])
+                rebuilt = self._rebuilt[point] = self._codec.decode(json.loads(self._texts[point]))
             if rebuilt:
                 self._fingerprints[id(rebuilt)] = rebuilt, point
         return self._rebuilt[point]

@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 
 from mab.arrays import Array
-from mab.inputs.fitting import draw_of
 from mab.inputs.input_model import InputModel
+from mab.inputs.parametric.families import FAMILIES
+from mab.inputs.parametric.family import Family
 from mab.models.replication import Replication
+
+# The keys by which an input model and a family are known among other JSON.
+KIND, FAMILY = "input model", "family of"
 
 
 class Codec:
@@ -20,52 +24,68 @@ class Codec:
 
     def __init__(self, fitted: Mapping[str, InputModel]) -> None:
         self.arrays: dict[str, Array] = {}
-        self._fitted = fitted
+        self._families = {
+            name: FAMILIES | {family.name: family for family in families_in(each)}
+            for name, each in fitted.items()
+        }
         self._digests: dict[int, tuple[Array, str]] = {}  # holding an array keeps its id its own
 
     def encode(self, input_models: Mapping[str, InputModel]) -> str:
         """A design point, with enough to rebuild its distributions."""
-        described = {
-            name: {key: value for key, value in each._asdict().items() if key != "draw"}
-            for name, each in input_models.items()
+        return json.dumps(input_models, default=self._plain)
+
+    def decode(self, point: Mapping[str, Any]) -> dict[str, InputModel] | None:
+        """From that JSON, parsed. None if a family was the user's own, and is no longer in use."""
+        if not all(KIND in fields for fields in point.values()):
+            from mab.legacy.points import upgraded
+
+            point = {name: upgraded(fields) for name, fields in point.items()}
+        found = {
+            name: self._revived(fields, self._families[name]) for name, fields in point.items()
         }
-        return json.dumps(described, default=self._set_apart)
+        return None if any(_GONE in families_in(each) for each in found.values()) else found
 
-    def decode(self, text: str) -> dict[str, InputModel] | None:
-        """The inverse of `encode`, as far as `rebuilt` can give it."""
-        return rebuilt(json.loads(text, object_hook=self._put_back), self._fitted)
-
-    def _set_apart(self, array: Any) -> Any:
-        if not isinstance(array, np.ndarray) or array.dtype.kind != "f":
-            return array.tolist() if isinstance(array, np.ndarray | np.generic) else repr(array)
-        if id(array) not in self._digests:
+    def _plain(self, value: Any) -> Any:
+        if isinstance(value, InputModel):
+            return {KIND: type(value).__name__, **vars(value)}
+        if isinstance(value, Family):
+            return {FAMILY: value.name}
+        if not isinstance(value, np.ndarray) or value.dtype.kind != "f":
+            return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
+        if id(value) not in self._digests:
             # Without the last bits, which vary between processors.
-            digest = hashlib.sha256((array.astype("<f8").view("<u8") >> 16).tobytes()).hexdigest()
-            self._digests[id(array)] = array, digest
-            self.arrays.setdefault(digest, array)
-        return {"array": self._digests[id(array)][1], "shape": array.shape}
+            digest = hashlib.sha256((value.astype("<f8").view("<u8") >> 16).tobytes()).hexdigest()
+            self._digests[id(value)] = value, digest
+            self.arrays.setdefault(digest, value)
+        return {"array": self._digests[id(value)][1], "shape": value.shape}
 
-    def _put_back(self, fields: dict[str, Any]) -> Any:
-        if fields.keys() == {"array", "shape"} and isinstance(fields["array"], str):
-            array = self.arrays[fields["array"]]
-            if list(array.shape) != fields["shape"]:
-                array = self.arrays[fields["array"]] = array.reshape(fields["shape"])
+    def _revived(self, value: Any, families: Mapping[str, Family]) -> Any:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            return [self._revived(each, families) for each in value]
+        if not isinstance(value, dict):
+            return value
+        if value.keys() == {FAMILY}:
+            return families.get(value[FAMILY], _GONE)
+        if value.keys() == {"array", "shape"} and isinstance(value["array"], str):
+            array = self.arrays[value["array"]]
+            if list(array.shape) != value["shape"]:
+                array = self.arrays[value["array"]] = array.reshape(value["shape"])
             return array
-        return fields
+        fields = {name: self._revived(each, families) for name, each in value.items()}
+        return InputModel.KINDS[fields.pop(KIND)](**fields) if KIND in fields else fields
 
 
-def rebuilt(
-    point: Mapping[str, Any], fitted: Mapping[str, InputModel]
-) -> dict[str, InputModel] | None:
-    """From each input's fields. None if a family was the user's own, and is no longer in use."""
-    input_models = {}
-    for name, fields in point.items():
-        own, kind = fitted[name], (fields["family"], np.ndim(fields["mean"]))
-        draw = own.draw if (own.family, np.ndim(own.mean)) == kind else draw_of(*kind)
-        if draw is None:
-            return None
-        input_models[name] = InputModel(**fields, draw=draw)
-    return input_models
+# Stands for a family of the user's that today's inputs do not have.
+_GONE = Family()
+
+
+def families_in(value: Any) -> list[Family]:
+    """The families that an input model draws by."""
+    if isinstance(value, InputModel):
+        return [family for part in vars(value).values() for family in families_in(part)]
+    if isinstance(value, list) and value and isinstance(value[0], InputModel):
+        return [family for part in value for family in families_in(part)]
+    return [value] if isinstance(value, Family) else []
 
 
 def arrays_in(encoded: str) -> list[str]:

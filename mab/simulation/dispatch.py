@@ -9,9 +9,10 @@ from typing import Any
 from mab.inputs.input_model import InputModel
 from mab.models.pickling import pack
 from mab.models.replication import Model, Replication, isolated
+from mab.simulation.codec import families_in
 from mab.simulation.pools import ExecutorPool, Pool, Report
 from mab.simulation.tasks import Finished, Key, Task
-from mab.simulation.worker import CHUNK_SECONDS, Job
+from mab.simulation.worker import CHUNK_SECONDS, Job, pickled
 
 log = logging.getLogger(__name__)
 
@@ -69,8 +70,8 @@ class Dispatcher:
         timeout: float | None = None,
         hash_seed: int | None = None,
     ) -> None:
-        draws = {(name, each.kind): each.draw for name, each in fitted.items()}
-        job = Job(uuid.uuid4().hex, pack((models, draws)), frozenset(draws), mute, timeout)
+        self._families = [family for each in fitted.values() for family in families_in(each)]
+        job = Job(uuid.uuid4().hex, pack((models, self._families)), mute, timeout)
         if executor is None:
             from mab.simulation.local import LocalPool  # loky is slow to import
 
@@ -91,7 +92,8 @@ class Dispatcher:
         while left:
             try:
                 while waiting and self._pool.room():
-                    self._pool.submit(self._take(waiting))
+                    chunk = self._take(waiting)
+                    self._pool.submit(chunk, pickled(chunk, self._families))
                 reports = self._pool.receive(POLL_SECONDS)
             except KeyboardInterrupt:
                 yield [each for report in self._pool.receive(0) for each in report.finished]

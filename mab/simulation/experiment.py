@@ -12,7 +12,7 @@ from mab.arrays import Array
 from mab.design.design import Design
 from mab.inputs.sampler import Use
 from mab.inputs.space import MomentSpace
-from mab.models import mistakes
+from mab.models import agreement
 from mab.models.entities import base_of, own_percentile, percentile_of
 from mab.models.outputs import UNNAMED, is_label
 from mab.models.replication import Replication
@@ -48,7 +48,6 @@ class Experiment(ABC):
     failures : why each failed replication among them failed.
     reused : those among them that an earlier call ran.
     n_trials, n_trials_reused : further replications that went to checks on the model.
-    checked : what those checks and others found to be in order.
     added, dropped : outputs that the model has gained and lost since it was first stored.
     is_closed : whether it can have no replications but the inherited ones.
     """
@@ -61,7 +60,6 @@ class Experiment(ABC):
         self._percentiles = {name: p for name in outputs or () if (p := percentile_of(name))}
         self.added: set[str] = set()
         self.dropped: set[str] = set()
-        self.checked: list[str] = []
         self.start([], space.fitted[None][:0])
 
     def offer(self, signature: str, *, everything: bool) -> list[StoredPoint]:
@@ -93,7 +91,7 @@ class Experiment(ABC):
             self.input_models += self.space.input_models(new)
             self._digests += [digest(point) for point in new]
             self._counts += [0] * len(new)
-        self._stability = stability
+        self.stability = stability
         growing = np.flatnonzero(design.counts > self._counts).tolist()
         stable = stability([self.input_models[point] for point in growing])
         tasks = [
@@ -171,7 +169,7 @@ class Experiment(ABC):
                 self._controls[key] = row_of(replications[key], self.space)
         # Control variates no longer average 0 once failures have been left out.
         kept = [None if self.failures else self._controls.get(key) for key in replications]
-        controls = stacked(kept, self.space, mistakes.uses(replications.values()))
+        controls = stacked(kept, self.space, agreement.uses(replications.values()))
         return {
             name: Column(
                 points,
@@ -196,7 +194,7 @@ class Experiment(ABC):
 
     def uses(self) -> dict[str, Use]:
         """What the good replications took from each input, where that is known."""
-        return mistakes.uses(r for key, r in self.replications.items() if key not in self.failures)
+        return agreement.uses(r for key, r in self.replications.items() if key not in self.failures)
 
     def finish(self) -> None:  # noqa: B027
         """The last batch is done."""

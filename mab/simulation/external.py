@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from mab.errors import InvalidValue, check_known, listing
 from mab.files.table import Table, opened
 from mab.inputs.space import MomentSpace
+from mab.models.agreement import differing
 from mab.models.entities import base_of
-from mab.models.mistakes import differing
 from mab.models.replication import Replication
 from mab.simulation.columns import from_parameters, parameters
 from mab.simulation.experiment import Experiment

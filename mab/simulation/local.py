@@ -81,16 +81,16 @@ class LocalPool(Pool):
             cause = "the system's limit on open files is reached" if files else error.strerror
             raise MabError(
                 f"Only {len(self._lanes)} of {self._size} workers could be started: {cause}. "
-                f"Lower n_jobs{', or raise that limit with ulimit -n' * files}."
+                f"Lower n_jobs{', or raise that limit with ulimit -n' if files else ''}."
             ) from error
         return any(lane.ready and not lane.tasks for lane in self._lanes)
 
-    def submit(self, tasks: Sequence[Task]) -> None:
+    def submit(self, tasks: Sequence[Task], sent: bytes) -> None:
         lane = next(lane for lane in self._lanes if lane.ready and not lane.tasks)
         lane.tasks.extend(tasks)
         lane.since = time.monotonic()
         with contextlib.suppress(OSError):  # it died while idle, which `receive` will find
-            lane.pipe.send(worker.stripped(self._job, tasks))
+            lane.pipe.send_bytes(sent)
 
     def receive(self, seconds: float) -> list[Report]:
         wait([lane.pipe for lane in self._lanes], seconds)
@@ -108,7 +108,8 @@ class LocalPool(Pool):
             return
         lane.close()
         self._lanes.remove(lane)
-        self._failed_starts += not lane.ready
+        if not lane.ready:
+            self._failed_starts += 1
         if self._failed_starts > FAILED_STARTS * self._size:
             raise MabError("Workers die as they load the model. Use n_jobs=1 without a timeout.")
         if lane.tasks:
@@ -130,7 +131,7 @@ class LocalPool(Pool):
         else:
             replication, seconds, is_last = message
             finished, lane.since = Finished(lane.tasks.popleft(), replication), time.monotonic()
-            unstarted = [lane.tasks.popleft() for _ in range(len(lane.tasks) * is_last)]
+            unstarted = [lane.tasks.popleft() for _ in range(len(lane.tasks) if is_last else 0)]
             yield Report([finished], seconds, unstarted)
 
     def close(self) -> None:

@@ -42,8 +42,8 @@ class Pool(ABC):
         """Whether to submit another chunk now."""
 
     @abstractmethod
-    def submit(self, tasks: Sequence[Task]) -> None:
-        """Start a chunk."""
+    def submit(self, tasks: Sequence[Task], sent: bytes) -> None:
+        """Start a chunk. `sent` is what `worker.pickled` made of it."""
 
     @abstractmethod
     def receive(self, seconds: float) -> list[Report]:
@@ -85,9 +85,9 @@ class ExecutorPool(Pool):
         enough = 2 * self.size()  # one queued behind each hides the network's delay
         return len(self._running) < (enough if self._threads else max(enough, IN_FLIGHT))
 
-    def submit(self, tasks: Sequence[Task]) -> None:
+    def submit(self, tasks: Sequence[Task], sent: bytes) -> None:
         try:
-            chunk = self._executor.submit(worker.run_chunk, worker.message(self._job, tasks))
+            chunk = self._executor.submit(worker.run_chunk, worker.message(self._job, sent))
         except Exception as error:
             raise _unusable(error) from error
         self._running[chunk] = tasks

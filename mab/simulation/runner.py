@@ -21,7 +21,13 @@ HOPELESS = 20
 
 
 class Runner(Experiment):
-    """Runs `models`, one for each scenario, on `workers`."""
+    """Runs `models`, one for each scenario, on `workers`.
+
+    Attributes
+    ----------
+    is_repeatable : False once a seed has given another output.
+    rechecked : the scenarios of which a stored replication has been run again.
+    """
 
     def __init__(
         self,
@@ -39,7 +45,7 @@ class Runner(Experiment):
         super().__init__(space, seed, outputs)
         self.models, self.workers, self.archive = models, workers, archive
         self._progress, self._skip, self.budget = progress, skip, budget
-        self.is_repeatable = True
+        self.is_repeatable, self.rechecked = True, set[int]()
         self._uses: dict[str, int] = {}
 
     def offer(self, signature: str, *, everything: bool) -> list[StoredPoint]:
@@ -47,10 +53,6 @@ class Runner(Experiment):
 
     def show(self, name: str, low: float, high: float) -> None:
         self._progress.interval(len(self.replications), name, low, high)
-
-    def _obtain(self, tasks: list[Task]) -> None:
-        self._announce(tasks)
-        self.complete(tasks)
 
     def _announce(self, tasks: Sequence[Task]) -> None:
         """Tell the store and the progress bar of a batch."""
@@ -81,6 +83,11 @@ class Runner(Experiment):
                 checks += [each for each in finished if each.task.is_check]
                 self._accept([each for each in finished if not each.task.is_check], self.archive)
         return checks
+
+    def good(self, tasks: Sequence[Task]) -> list[Replication]:
+        """The replications of those of the tasks that have finished and not failed."""
+        done = (task.key for task in tasks if task.key in self.replications)
+        return [self.replications[key] for key in done if key not in self.failures]
 
     def rerun(self, task: Task) -> Finished:
         """Run a task on its own, and keep nothing of it."""

@@ -96,14 +96,24 @@ class Store:
         self._claimed: Mapping[str, Any] = {}
 
     def _check_header(self) -> None:
-        """Look before SQLite does: it may write to a file that it only means to read."""
+        """Look without locks or a journal, or SQLite may write to a file that is not ours.
+
+        Only SQLite may open the file: closing it would drop the locks of the whole process.
+        """
         if not self.path.exists() or self.path.stat().st_size == 0:
             return
-        with self.path.open("rb") as file:
-            header = file.read(72)
-        if not header.startswith(b"SQLite format 3\0") or header[68:] != b"mab!":
+        address = f"{self.path.resolve().as_uri()}?immutable=1"
+        with contextlib.closing(sqlite3.connect(address, uri=True)) as db:
+            try:
+                pragmas = ("PRAGMA application_id", "PRAGMA user_version")
+                application, version = (db.execute(each).fetchone()[0] for each in pragmas)
+            except sqlite3.DatabaseError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_NOTADB:  # as in the midst of a write
+                    return
+                application = version = 0
+        if application != APPLICATION_ID:
             raise InvalidValue(f"{self.path} is not a mab store. Name another file for the store.")
-        self._checked(int.from_bytes(header[60:64]))
+        self._checked(version)
 
     def _checked(self, version: int) -> int:
         if version > VERSION:

@@ -1,6 +1,8 @@
 """The code that runs in a worker."""
 
 import contextlib
+import copyreg
+import io
 import os
 import pickle
 import platform
@@ -31,13 +33,12 @@ STARTED, LOADED = "started", "loaded"
 class Job:
     """What every replication of a study shares.
 
-    `packed` holds the models, and the way to draw for each pair of an input and its family in
-    `families`. Those may be the user's own code, which plain pickle cannot send with each task.
+    `packed` holds the models and the inputs' families. Those may be the user's own code, which
+    plain pickle cannot send with each task.
     """
 
     name: str
     packed: bytes
-    families: frozenset[tuple[str, str]]
     mute: bool
     timeout: float | None = None
 
@@ -46,20 +47,19 @@ class Loaded:
     """A job, unpacked in this process."""
 
     def __init__(self, job: Job) -> None:
-        self._models, self._draws = unpack(job.packed)
+        self._models, self._families = unpack(job.packed)
         self._warm: set[int] = set()
 
-    def run(
-        self, tasks: Sequence[Task], timeout: float | None
-    ) -> Iterator[tuple[Replication, float, bool]]:
+    def run(self, sent: bytes, timeout: float | None) -> Iterator[tuple[Replication, float, bool]]:
         """Each replication, its time, and whether it is the last.
 
         A chunk that is slow or fails is cut short, so that other workers can share the rest.
         """
-        start = time.perf_counter()
+        _families[:] = self._families
+        tasks, start = pickle.loads(sent), time.perf_counter()
         for task in tasks:
             began, scenario = time.perf_counter(), task.key.scenario
-            replication = _within(timeout, self._models[scenario], self._whole(task))
+            replication = _within(timeout, self._models[scenario], task)
             replication.cold = scenario not in self._warm
             self._warm.add(scenario)
             now = time.perf_counter()
@@ -68,26 +68,28 @@ class Loaded:
             if cut:
                 return
 
-    def _whole(self, task: Task) -> Task:
-        input_models = {
-            name: each._replace(draw=self._draws.get((name, each.kind), each.draw))
-            for name, each in task.input_models.items()
-        }
-        return task._replace(input_models=input_models)
+
+# The families of the job whose tasks are being read.
+_families: list[Any] = []
 
 
-def stripped(job: Job, tasks: Sequence[Task]) -> list[Task]:
-    """The tasks, without the ways to draw that the job carries."""
-    nothing: Any = None
-    return [
-        task._replace(
-            input_models={
-                name: each._replace(draw=nothing) if (name, each.kind) in job.families else each
-                for name, each in task.input_models.items()
-            }
+def _family(index: int) -> Any:
+    return _families[index]
+
+
+def pickled(tasks: Sequence[Task], families: Sequence[Any]) -> bytes:
+    """The tasks, with only a number for each of the families that their job carries."""
+    numbers = {id(family): i for i, family in enumerate(families)}
+
+    def reduce(family: Any) -> Any:
+        return (
+            (_family, (numbers[id(family)],)) if id(family) in numbers else family.__reduce_ex__(4)
         )
-        for task in tasks
-    ]
+
+    writer = pickle.Pickler(file := io.BytesIO())
+    writer.dispatch_table = copyreg.dispatch_table | {type(each): reduce for each in families}
+    writer.dump(list(tasks))
+    return file.getvalue()
 
 
 def timed_out(timeout: float) -> Replication:
@@ -108,9 +110,9 @@ def _within(timeout: float | None, model: Model, task: Task) -> Replication:
 _loaded: dict[str, Loaded] = {}
 
 
-def message(job: Job, tasks: Sequence[Task]) -> bytes:
+def message(job: Job, tasks: bytes) -> bytes:
     """The argument of `run_chunk`. It is unique, or Dask would merge a repeat with the original."""
-    return pickle.dumps((job, stripped(job, tasks), uuid.uuid4()))
+    return pickle.dumps((job, tasks, uuid.uuid4()))
 
 
 def run_chunk(sent: bytes) -> bytes:
@@ -139,7 +141,9 @@ def serve(pipe: Connection, lifeline: Connection) -> None:
                 return pipe.send(error)
             pipe.send(LOADED)
             while True:
-                for news in loaded.run(pipe.recv(), timeout=None):  # the study kills a late one
+                for news in loaded.run(
+                    pipe.recv_bytes(), timeout=None
+                ):  # the study kills a late one
                     if not job.mute:
                         sys.stdout.flush()
                     pipe.send(news)

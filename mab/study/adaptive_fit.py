@@ -59,11 +59,11 @@ def _with_controls(
     moments = design.points[estimand.points]
     # The metamodel's gradient weighs all inputs' draws into one control, with one coefficient.
     gradients = earlier.gradients(sample.x) * earlier.link.slope(latent)[:, None]
-    pull = np.einsum(
-        "ij,ij->i", gradients[place], controls.shifts(given, moments, space, coordinates)
-    )
+    draws = np.nan_to_num(given.draws).mean(axis=0)
+    shifts = controls.shifts(given, moments, coordinates, draws, space.owners)
+    combined = np.einsum("ij,ij->i", gradients[place], shifts)
     corrected = controls.least_noisy(
-        values, pull / sds, controls.candidates(given, space), place, sds
+        values, combined / sds, controls.candidates(given, space), place, sds
     )
     return dataclasses.replace(
         _sample(method, dataclasses.replace(estimand, values=corrected), design),

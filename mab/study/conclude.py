@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from mab.arrays import Array
-from mab.errors import Fault
-from mab.inputs.checks import data_checked
+from mab.checks.outputs import Figure, check_completeness, check_outputs, check_settling
+from mab.checks.reading import check_uses
+from mab.errors import announce
+from mab.findings import Finding
 from mab.inputs.sampler import Use
 from mab.intervals.percentile import Interval, percentile_interval, simultaneous_level
 from mab.intervals.response import Response
@@ -23,7 +25,6 @@ from mab.results.records import Output
 from mab.results.studies import Difference
 from mab.simulation import environment
 from mab.simulation.experiment import Experiment
-from mab.study.cautions import cautions
 from mab.study.estimands import Quantity
 from mab.study.method import READING, Method
 from mab.study.options import Options
@@ -52,11 +53,11 @@ def conclude(
     experiment: Experiment,
     scenarios: Sequence[str],
     *,
-    warnings: Sequence[str],
+    findings: Sequence[Finding],
 ) -> Result | Comparison:
     """Read every quantity's figures. Several scenarios are compared.
 
-    `warnings` is the live list of those that the study has issued.
+    `findings` is the live list of those that the study has announced.
     """
     method, options = outcome.method, outcome.method.options
     draws = {
@@ -81,12 +82,16 @@ def conclude(
     for quantity in (each for each in outputs if each.output in echoes):
         outputs[quantity] = dataclasses.replace(outputs[quantity], is_echo=True)
     uses = experiment.uses()
-    doubts = list(cautions(outcome, experiment, outputs, scenarios))
-    said = sorted(dict.fromkeys([*warnings, *doubts]), key=lambda each: not isinstance(each, Fault))
+    announce(*check_completeness(experiment, names), *check_uses(experiment))
+    figures = [
+        Figure(_label(q, scenarios), outcome.responses[q], output.confidence_interval)
+        for q, output in outputs.items()
+        if q.against is None and not output.is_echo
+    ]
+    found = (*findings, check_settling(*outcome.stop), *check_outputs(figures))
     shared: dict[str, Any] = {
         "n_reused": len(experiment.reused) + min(experiment.n_trials_reused, experiment.n_trials),
-        "faults": tuple(str(each) for each in said if isinstance(each, Fault)),
-        "checked": (*data_checked(method.space.fits), *experiment.checked),
+        "findings": _without_contradictions(found),
         "has_controls": options.method == "adaptive"
         and any(each.estimand.controls.sums.any() for each in outcome.responses.values()),
         "texts": tuple(
@@ -97,7 +102,6 @@ def conclude(
         "n_failed": len(experiment.failures),
         "stop_reason": outcome.stop.reason,
         "settled": outcome.stop.settled,
-        "warnings": tuple(map(str, said)),
         "seed": options.seed,
         "settings": encode({name: getattr(options, name) for name in SETTINGS})
         | {"unstable": options.unstable is not None},
@@ -127,6 +131,17 @@ def conclude(
             name: _best_shares(differences[name], scenarios, good[name]) for name in names
         },
     )
+
+
+def _label(quantity: Quantity, scenarios: Sequence[str]) -> str:
+    where = f" in {scenarios[quantity.scenario]!r}" if len(scenarios) > 1 else ""
+    return f"{quantity.output!r}{where}"
+
+
+def _without_contradictions(findings: Sequence[Finding]) -> tuple[Finding, ...]:
+    """What passed for one input must not be said of all, beside a warning about another."""
+    doubted = {each.check for each in findings if each.is_warning}
+    return tuple(dict.fromkeys(f for f in findings if f.is_warning or f.check not in doubted))
 
 
 def _draws(response: Response, options: Options) -> tuple[Array, float]:
@@ -181,9 +196,8 @@ def _output(
         endpoint_errors=tuple(response.endpoint_errors(level)),
         chance_unstable=float(np.mean(estimand.infinite != 0)),
         scale=response.scale,
-        noisy=estimand.status == "ok"
-        and bool(estimand.by_point[2].any() or estimand.by_point[3].max() < 2),
-        n_observations={name: fit.size for name, fit in fits.items()},
+        noisy=estimand.is_noisy,
+        n_observations={name: fit.observations.size for name, fit in fits.items()},
         leave_one_out=np.array(check or []),
         percentile=round(100 * estimand.probability, 10),
         unit=method.options.unit_of(quantity.output),

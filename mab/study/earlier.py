@@ -1,17 +1,18 @@
 """Taking up a study that an earlier release began. `mab.legacy` finds its design points."""
 
+import contextlib
 import dataclasses
+import functools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mab.errors import InvalidValue, listing, warn
+from mab.findings import INPUT_MODELS, WIRING
 from mab.inputs.fit import Fit
-from mab.inputs.fitting import Given, fit_of
-from mab.inputs.profile import RateProfile
 from mab.inputs.space import MomentSpace
 from mab.simulation.archive import SCENARIOS
-from mab.simulation.codec import rebuilt
+from mab.simulation.codec import Codec
 from mab.simulation.external import Planned
 from mab.simulation.seeds import Seeds
 from mab.simulation.store import Contents, OldRow, Store
@@ -32,9 +33,9 @@ class Earlier:
     """
 
     def __init__(
-        self, given: Mapping[str, Given], fits: Mapping[str, Fit], options: Options
+        self, families: Mapping[str, Any], fits: Mapping[str, Fit], options: Options
     ) -> None:
-        self._given, self.fits, self._options = given, dict(fits), options
+        self._families, self.fits, self._options = families, dict(fits), options
 
     def recover(self, store: Store, contents: Contents) -> list[tuple[OldRow, Point]]:
         """Carry on as a store of version 1 did. Returns its unmigrated rows with their points."""
@@ -59,7 +60,8 @@ class Earlier:
             warn(
                 f"The {len(rows):,} replications in {store.path} are kept, but are not used: an "
                 "earlier mab stored them without their design points, which could not be found. "
-                + remedy
+                + remedy,
+                WIRING,
             )
         return [(row, points[row.digest]) for row in rows if row.digest in points]
 
@@ -91,13 +93,7 @@ class Earlier:
                 "The results are of a design by an earlier mab, and their seeds alone cannot show "
                 "where its later rounds were run. Pass the design's own files beside them."
             )
-        first = next(iter(design.points.values()))
-        families = {
-            name: each["family"]
-            for name, each in first.items()
-            if each["family"] != self.fits[name].family
-            or not (each.get("source") or "day_cv" in each["params"])
-        }
+        families = design.rigid_families({name: fit.family for name, fit in self.fits.items()})
         self._carry_on(families, "The design", "export a new one without these results")
         self._options.prefer(design.method)
         planned = {number: Planned(self._point(each), {}) for number, each in design.points.items()}
@@ -110,19 +106,15 @@ class Earlier:
         """Fit these inputs by these families alone, where today's fit allows for more."""
         older = {}
         for name, family in families.items():
-            fit, given = self.fits[name], self._given[name]
-            if fit.closest and family != "empirical":
-                try:
-                    older[name] = fit_of(given._replace(family=family))
-                except (InvalidValue, KeyError):  # the observations or the family are now others
-                    continue
-            elif isinstance(fit, RateProfile) and family == fit.family and fit.moments[-1]:
-                older[name] = RateProfile(fit.data, given.period, has_levels=False)
+            with contextlib.suppress(InvalidValue):  # the observations may now be others
+                if fit := self.fits[name].simplified(family):
+                    older[name] = fit
         if older:
             warn(
                 f"{subject} is from an earlier mab, and carries on as that did: it takes the "
                 f"fitted distribution of {listing(older)} for true in shape, which can make the "
-                f"interval too narrow. To allow for that doubt, {remedy}."
+                f"interval too narrow. To allow for that doubt, {remedy}.",
+                INPUT_MODELS,
             )
         self.fits |= older
 
@@ -151,16 +143,26 @@ class Earlier:
             options.n_resamples,
             None if rules is None else is_stable,
         )
-        return {name: inputs.Given(**self._given[name]._asdict()) for name in self.fits}, call
+        return {name: inputs.Given(*self._arguments(name)) for name in self.fits}, call
+
+    def _arguments(self, name: str) -> tuple[Any, ...]:
+        given, summary = self.fits[name].observations, None
+        if given.worth:
+            fitted = {"skewness": None} | self.fits[name].input_model().columns()
+            summary = {"n": given.size, "figures": given.figures, "fitted": fitted}
+        beside = given.counts, given.lower_bounds, given.group_labels
+        return given.values, self._families[name], *beside, given.is_serial, given.period, summary
+
+    @functools.cached_property
+    def _codec(self) -> Codec:
+        return Codec(MomentSpace(self.fits).fitted_models())
 
     def _point(self, fields: Mapping[str, Any]) -> Any:
-        if not hasattr(self, "_fitted"):
-            self._fitted = MomentSpace(self.fits).fitted_models()
+        """An input that carries on with a family alone takes only that family's parameters."""
         bare = {
-            name: each if self.fits[name].is_family_free else each | {"source": None}
-            for name, each in fields.items()
+            n: f if self.fits[n].layout.has_key else f | {"source": None} for n, f in fields.items()
         }
-        return rebuilt(bare, self._fitted)
+        return self._codec.decode(bare)
 
 
 def _warn_of_gaps(rows: Sequence[tuple[int, ...]], options: Options) -> None:

@@ -88,7 +88,7 @@ class Options:
         """The stated unit of one output, which its percentiles share."""
         if isinstance(self.units, Mapping):
             return self.units.get(output, self.units.get(base_of(output), ""))
-        return (self.units or "") * (output in (self.outputs or [output]))
+        return (self.units or "") if output in (self.outputs or [output]) else ""
 
     def stream(self, *purpose: int) -> np.random.Generator:
         """A generator for one step of the study, independent of what the others have drawn."""
@@ -183,7 +183,8 @@ class Options:
 
 
 def _moments(fit: Fit) -> int:
-    return fit.n_essential if fit.projection is None else fit.data.shape[1]
+    """Those that a projection combines still cost time."""
+    return fit.layout.n_essential if fit.layout.projection is None else len(fit.moments) - 1
 
 
 def _pair(bounds: Any, what: str = "bounds") -> tuple[float, float]:

@@ -74,7 +74,7 @@ def _signature(method: Method, first: Design) -> str:
         encode(
             [getattr(options, name) for name in settings] + list((options.targets or {}).items())
         ),
-        [(type(fit).__name__, fit.family, fit.labels) for fit in space.fits.values()],
+        [(type(fit).__name__, fit.family, fit.layout.labels) for fit in space.fits.values()],
         [digest(point) for point in (*first.points[:3], first.points[-1], method.resamples[-1])],
         (len(first.points), len(method.resamples), method.stable.sum(axis=1).tolist()),
     ]
@@ -94,7 +94,7 @@ def _helpful(
         ours = np.vstack([method.cloud, 1.5 * coordinates.encode(first.points)])
         reach = np.linalg.norm(ours, axis=1).max()
         encoded = coordinates.encode(own)
-        smooth = np.array([not fit.is_rough for fit in method.space.fits.values()])
+        smooth = np.array([not fit.layout.is_rough for fit in method.space.fits.values()])
         # A moment that no resample varies has no coordinate, and so has to be the same.
         same = np.isclose(
             coordinates.decode(encoded), own, rtol=1e-4, atol=1e-9 * np.abs(own).max(axis=0)

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
-from mab.errors import InvalidValue, check_known, listing, noting_warnings, warn
-from mab.inputs.checks import data_warnings
+from mab.checks.audit import AuditedRunner
+from mab.checks.observations import check_observations
+from mab.errors import InvalidValue, announce, check_known, listing, noting_findings
+from mab.findings import Finding
 from mab.inputs.input import Input, unpack
 from mab.inputs.space import MomentSpace
-from mab.models.mistakes import check_signature
-from mab.models.replication import Model
+from mab.models.replication import Model, check_signature
 from mab.simulation.archive import INPUTS, SCENARIOS, Archive
-from mab.simulation.audit import AuditedRunner
 from mab.simulation.dispatch import Dispatcher, InProcess
 from mab.simulation.editions import Editions
 from mab.simulation.experiment import Experiment
@@ -36,7 +36,10 @@ class Study:
         check_known("option", options, known)
         fits = unpack(inputs)
         self._options = Options(**options).settle(fits)
-        self._space, self._given = MomentSpace(fits), {n: each._given for n, each in inputs.items()}
+        self._space, self._families = (
+            MomentSpace(fits),
+            {n: each._family for n, each in inputs.items()},
+        )
         self._skip = self._options.on_failure == "skip"
 
     def simulate(self, scenarios: Mapping[str, Model]) -> Any:
@@ -45,16 +48,16 @@ class Study:
         for model in models:
             check_signature(model)
         with ExitStack() as stack:
-            issued, archive = stack.enter_context(noting_warnings()), None
+            issued, archive = stack.enter_context(noting_findings()), None
             if self._options.store is not None:
                 store = stack.enter_context(closing(Store(self._options.store)))
                 archive = self._open(store, scenarios)
                 stack.callback(archive.end)
-            if list(self._space.fits) != list(self._given):
-                models = [functools.partial(_in_order, list(self._given), m) for m in models]
+            if list(self._space.fits) != list(self._families):
+                models = [functools.partial(_in_order, list(self._families), m) for m in models]
             workers = stack.enter_context(closing(self._workers(models)))
             workers.start()
-            self._check_data()  # now, while stopping is still cheap
+            announce(*check_observations(self._space.fits))  # now, while stopping is still cheap
             options = self._options
             runner = AuditedRunner(
                 self._space,
@@ -76,12 +79,12 @@ class Study:
             raise InvalidValue(
                 "Give a seed, such as rng=1, so that every round has the same design."
             )
-        with noting_warnings() as issued:
+        with noting_findings() as issued:
             tables = Tables([paths] if isinstance(paths, str | os.PathLike) else list(paths))
-            earlier = Earlier(self._given, self._space.fits, options)
+            earlier = Earlier(self._families, self._space.fits, options)
             with one_thread():
                 planned, self._space = earlier.planned(tables), MomentSpace(earlier.fits)
-            issued += data_warnings(self._space.fits)
+            issued += check_observations(self._space.fits)
             external = External(
                 self._space,
                 options.seed,
@@ -93,14 +96,10 @@ class Study:
             )
             return self._run([""], external, issued)
 
-    def _check_data(self) -> None:
-        for message in data_warnings(self._space.fits):
-            warn(message)
-
-    def _run(self, scenarios: Sequence[str], experiment: Experiment, issued: list[str]) -> Any:
+    def _run(self, scenarios: Sequence[str], experiment: Experiment, issued: list[Finding]) -> Any:
         outcome = run_study(self._space, self._options, scenarios, experiment)
         with one_thread():
-            return conclude(outcome, experiment, scenarios, warnings=issued)
+            return conclude(outcome, experiment, scenarios, findings=issued)
 
     def _workers(self, models: Sequence[Model]) -> InProcess | Dispatcher:
         options = self._options
@@ -124,12 +123,12 @@ class Study:
         if options.rng is None:
             options.seed = contents.settings["seed"]
         # An input's place decides its random numbers, so the store's order stands.
-        earlier = Earlier(self._given, {name: fits[name] for name in order}, options)
+        earlier = Earlier(self._families, {name: fits[name] for name in order}, options)
         with one_thread():
             recovered = earlier.recover(store, contents)
             direct_designs = earlier.direct_designs(contents, list(scenarios))
         self._space = MomentSpace(earlier.fits)
-        families = {n: x.family for n, x in self._given.items() if not isinstance(x.family, str)}
+        families = {n: x for n, x in self._families.items() if not isinstance(x, str)}
         old = [contents.settings[SCENARIOS][row.scenario] for row, _ in recovered]
         with store.explained(KeyError, TypeError):
             editions = Editions(store, contents, old, scenarios, families, options.same_model)

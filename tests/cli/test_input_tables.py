@@ -67,4 +67,4 @@ def test_a_mistake_is_named(given, text, message):
 
 def test_columns_are_drawn_together_and_times_group_by_their_dates(given):
     fit = given("file='days.csv'; columns=['a', 'b']; groups='at'")._fit
-    assert (fit.input_model().mean, list(fit.groups)) == ([3, 4], [0, 0, 1, 2])
+    assert (fit.input_model().mean, list(fit.observations.groups)) == ([3, 4], [0, 0, 1, 2])

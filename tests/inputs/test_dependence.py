@@ -5,8 +5,8 @@ import pytest
 from scipy import signal, stats
 
 import mab
-from mab.inputs.checks import data_warnings
 from mab.inputs.sampler import Inputs, control_variates
+from tests.support import data_warnings, endpoint_error
 
 
 def inputs_of(given, seed=1):
@@ -14,7 +14,7 @@ def inputs_of(given, seed=1):
 
 
 def limits(given, of=lambda rows: rows[:, 0]):
-    rows = given._fit.resample_adjusted(8000, np.random.default_rng(1))
+    rows = given._fit.resample(8000, np.random.default_rng(1), adjusted=True)
     return np.quantile(of(rows), [0.025, 0.975])
 
 
@@ -66,7 +66,7 @@ def test_ties_do_not_weaken_serial_dependence():
 def test_serial_resamples_have_the_doubt_of_an_autoregression(family):
     given = mab.Input(autoregression([0.6], 2000), family, serial=True)
     assert np.ptp(limits(given)) == pytest.approx(3.92 * (1.6 / 0.4 / 2000) ** 0.5, rel=0.1)
-    lag = given._fit.labels.index("dependence at lag 1")
+    lag = given._fit.layout.labels.index("dependence at lag 1")
     spread = np.ptp(limits(given, lambda rows: np.tanh(rows[:, lag])))
     assert spread == pytest.approx(3.92 * (0.64 / 2000) ** 0.5, rel=0.12)
 
@@ -87,29 +87,33 @@ def test_rows_are_drawn_whole_and_give_the_paired_interval(family):
     assert "150 rows of 2" in result.to_html()
 
 
-@pytest.mark.parametrize(
-    "given",
-    [
-        lambda x: mab.Input(x, serial=True, groups=np.arange(60) // 6),
-        lambda x: mab.Input(np.c_[x, x + np.sin(np.arange(60)) ** 2], "gamma", serial=True),
-        lambda x: mab.Input(np.c_[x, x.round()], groups=np.arange(60) // 6),
-        lambda x: mab.Input(x > 2, groups=np.arange(60) // 6),
-    ],
-)
-def test_each_kind_goes_through_a_store_and_its_json(given, tmp_path):
-    inputs = {"x": given(np.random.default_rng(0).gamma(2, 1, 60))}
+COMBINED = {
+    "serial, groups": lambda x, days: mab.Input(x, serial=True, groups=days),
+    "rows, a family, serial": lambda x, _: mab.Input(np.c_[x, x[::-1]], "gamma", serial=True),
+    "rows, a family, groups": lambda x, days: mab.Input(np.c_[x, x[::-1]], "gamma", groups=days),
+    "rows, groups": lambda x, days: mab.Input(np.c_[x, x.round()], groups=days),
+    "yes or no, groups": lambda x, days: mab.Input(x > 20, groups=days),
+}
+
+
+@pytest.mark.parametrize("name", COMBINED)
+def test_combined_kinds_give_students_interval_over_days_also_through_a_store(name, tmp_path):
+    rng, days = np.random.default_rng(0), np.arange(400) // 10
+    x = 20 + rng.normal(0, 1, 40)[days] + rng.normal(0, 0.7, 400)
+    inputs = {"x": COMBINED[name](x, days)}
+
+    def model(inputs, seed):
+        return inputs["x"].sample(5000).reshape(5000, -1)[:, 0].mean()
+
     first, second = (
-        mab.analyze(
-            lambda i, s: i["x"].sample(50).mean(), inputs, budget=30, rng=seed, store=tmp_path / "s"
-        )
+        mab.analyze(model, inputs, budget=100, rng=seed, store=tmp_path / "s", n_resamples=2000)
         for seed in (1, 2)
     )
-    assert second.n_reused >= 15
-    assert (
-        first.confidence_interval.low
-        < inputs["x"]._fit.data.mean()
-        < first.confidence_interval.high
-    )
+    means = np.bincount(days, x > 20 if "yes" in name else x) / 10
+    exact = stats.t.interval(0.95, 39, means.mean(), stats.sem(means))
+    assert second.n_reused >= 50
+    for result in (first, second):  # taken for independent, the limits would be 0.6 off
+        assert endpoint_error(result.confidence_interval, exact) < 0.3
     first.to_json(tmp_path / "r.json")
     assert mab.load(tmp_path / "r.json") == first
 
@@ -150,7 +154,8 @@ def test_a_narrow_peak_is_seldom_smoothed_out_of_the_interval():
     rng, rates = np.random.default_rng(0), 5 + 10 * np.exp(-(((np.arange(32) - 17) / 2) ** 2))
     days = (mab.Input([rng.poisson(rates)], "rate_profile")._fit for _ in range(60))
     highs = [
-        np.quantile(fit.resample_adjusted(200, rng)[:, 16:19].sum(axis=1), 0.975) for fit in days
+        np.quantile(fit.resample(200, rng, adjusted=True)[:, 16:19].sum(axis=1), 0.975)
+        for fit in days
     ]
     assert np.mean(np.array(highs) > rates[16:19].sum()) > 0.8
 
@@ -185,3 +190,18 @@ def test_ninety_six_periods_need_few_replications():
     result = mab.analyze(model, {"x": mab.Input([counts], "rate_profile")}, budget=100, rng=1)
     exact = stats.gamma.interval(0.95, counts[30:50].sum() + 0.5)
     assert result.confidence_interval == pytest.approx(exact, abs=0.15 * np.ptp(exact))
+
+
+@pytest.mark.parametrize("family", ["normal", "auto"])
+def test_negative_autocorrelation_earns_no_narrower_interval(family):
+    shocks = np.random.default_rng(0).normal(0, 1, 501)
+    data, rng = 10 + shocks[1:] - 0.8 * shocks[:-1], np.random.default_rng(1)
+    means = mab.Input(data, family, serial=True)._fit.resample(4000, rng, adjusted=True)[:, 0]
+    assert means.std() == pytest.approx(stats.sem(data), rel=0.15)
+
+
+def test_a_frequency_table_for_each_day_is_not_accused_of_a_trend():
+    counts, days = np.random.default_rng(0).poisson(8, 40) + 1, np.repeat(np.arange(8), 5)
+    assert not data_warnings(
+        {"x": mab.Input(np.tile(range(5), 8), counts=counts, groups=days)._fit}
+    )

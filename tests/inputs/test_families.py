@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mab
-from mab.inputs.families import FAMILIES
-from mab.inputs.family import cdf_of, params_of
+from mab.inputs.parametric.families import FAMILIES
+from mab.inputs.parametric.family import cdf_of, params_of
 from mab.inputs.sampler import Inputs
 
 SCIPY = {
@@ -77,13 +77,13 @@ def test_every_resample_is_a_distribution_with_its_moments(name, seed, size, adj
         assert (mean, variance) == pytest.approx(
             (input_model.mean, input_model.sd**2), rel=1e-4, abs=1e-9
         )
-        assert np.isfinite(input_model.draw(rng, 5, **input_model.params)).all()
+        assert np.isfinite(input_model.sample(rng, 5)).all()
 
 
 @pytest.mark.parametrize("family", ["uniform", "triangular", "pert"])
 def test_times_are_never_drawn_negative(family):
     fit = mab.Input(np.random.default_rng(0).uniform(0, 5, 20), family)._fit
-    input_models = fit.input_models(fit.resample_adjusted(500, np.random.default_rng(1)))
+    input_models = fit.input_models(fit.resample(500, np.random.default_rng(1), adjusted=True))
     assert min(input_model.params["low"] for input_model in input_models) >= 0
 
 

@@ -1,5 +1,7 @@
 """Inputs that draw from their observations."""
 
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -22,7 +24,7 @@ SHAPES = {
 
 def resampled(data, family="auto", count=200, **options):
     fit = mab.Input(data, family, **options)._fit
-    return fit.input_models(fit.resample_adjusted(count, np.random.default_rng(1)))
+    return fit.input_models(fit.resample(count, np.random.default_rng(1), adjusted=True))
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -30,8 +32,8 @@ def resampled(data, family="auto", count=200, **options):
 def test_every_resample_has_its_moments_and_keeps_to_the_kind_of_the_data(shape, seed, size):
     data = SHAPES[shape](np.random.default_rng(seed), size)
     for each in resampled(data, count=3):
-        values, sizes = each.source["values"], np.diff(each.source["edges"]).astype(int)
-        chances = np.repeat(each.source["weights"] / sizes, sizes)
+        values, sizes = each.values, np.diff(each.edges).astype(int)
+        chances = np.repeat(each.weights / sizes, sizes)
         assert (chances.sum(), chances @ values) == pytest.approx((1, each.mean), abs=0.01)
         assert np.isfinite(values).all()
         assert np.sign(values.min()) >= min(np.sign(data.min()), 1) or data.min() < 0
@@ -57,9 +59,11 @@ def test_the_unseen_tail_gets_half_an_observation_unless_the_range_is_plain():
 def test_plain_resamples_are_the_bootstraps_and_adjusted_ones_students():
     data, rng = np.repeat(np.linspace(0, 1, 8), 3), np.random.default_rng(0)
     fit = mab.Input(data, "empirical")._fit
-    assert fit.resample(9000, rng)[:, 0].var() == pytest.approx(data.var() / 24, rel=0.05)
+    assert fit.resample(9000, rng, adjusted=False)[:, 0].var() == pytest.approx(
+        data.var() / 24, rel=0.05
+    )
     student = stats.sem(data) ** 2 * stats.t(23).var()
-    assert fit.resample_adjusted(9000, rng)[:, 0].var() == pytest.approx(student, rel=0.08)
+    assert fit.resample(9000, rng, adjusted=True)[:, 0].var() == pytest.approx(student, rel=0.08)
 
 
 def test_a_threshold_gets_the_binomial_interval_though_no_moment_holds_it():
@@ -124,3 +128,11 @@ def test_its_replications_are_reused_after_more_observations(tmp_path):
     usual = stats.t.interval(0.95, 219, data.mean(), stats.sem(data))
     assert endpoint_error(more.confidence_interval, fresh.confidence_interval) < 0.12
     assert endpoint_error(more.confidence_interval, usual) < 0.3  # which allows for no unseen tail
+
+
+def test_an_input_that_was_resampled_is_freed_when_it_is_deleted():
+    given = mab.Input(np.random.default_rng(0).gamma(2, 1, 50), "empirical")
+    given._fit.input_models(given._fit.resample(5, np.random.default_rng(0), adjusted=True))
+    fit = weakref.ref(given._fit)
+    del given
+    assert fit() is None

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import mab
-from mab.inputs.checks import data_warnings
-from mab.inputs.goodness import resolution
+from mab.inputs.data.numbers import resolution
 from mab.inputs.input import unpack
+from tests.support import data_warnings
 
 
 def test_the_statistics_are_scipys():
@@ -87,13 +87,13 @@ def test_a_fit_that_one_long_job_has_ruined_does_not_pass(seed):
 def test_coarse_rounding_does_not_excuse_twice_the_spread():
     data = np.repeat([1, 2, 3], [70, 25, 5])
     assert mab.goodness_of_fit(data, "exponential", rng=0).pvalue < 0.01
-    assert mab.Input(data)._fit.closest.input_model().sd == pytest.approx(data.std(), rel=0.05)
+    assert mab.Input(data)._fit._closest.fit.input_model().sd == pytest.approx(data.std(), rel=0.05)
 
 
 def test_the_closest_family_can_match_the_spread_and_the_range():
     rng = np.random.default_rng(0)
     data = rng.exponential(150, 300) * (rng.random(300) < 0.75)
-    fitted = mab.Input(data)._fit.closest.input_model()
+    fitted = mab.Input(data)._fit._closest.fit.input_model()
     assert fitted.sd == pytest.approx(data.std(), rel=0.02)
     assert "high" not in fitted.params
 

@@ -54,7 +54,7 @@ def test_later_changes_to_the_data_do_not_reach_the_input():
 @pytest.mark.parametrize("size", [40, 30_000])
 def test_resampled_means_scatter_as_theory_says(size):
     data = np.random.default_rng(0).gamma(2, 1, size)
-    moments = mab.Input(data, "gamma")._fit.resample(3000, np.random.default_rng(1))
+    moments = mab.Input(data, "gamma")._fit.resample(3000, np.random.default_rng(1), adjusted=False)
     error = data.std() / size**0.5
     assert moments[:, 0].std() == pytest.approx(error, rel=0.05)
     assert moments[:, 0].mean() == pytest.approx(data.mean(), abs=0.1 * error)
@@ -63,7 +63,7 @@ def test_resampled_means_scatter_as_theory_says(size):
 def test_resampling_never_holds_all_resamples_at_once():
     fit = mab.Input(np.random.default_rng(0).gamma(2, 1, 5000), "gamma")._fit
     tracemalloc.start()
-    fit.resample(2000, np.random.default_rng(1))
+    fit.resample(2000, np.random.default_rng(1), adjusted=False)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5000 * 2000 * 8 / 10

@@ -6,12 +6,12 @@ import pytest
 from scipy import stats
 
 import mab
-from mab.inputs.checks import data_warnings
 from tests.inputs.test_families import SCIPY
+from tests.support import data_warnings
 
 
 def limits(given, column=0):
-    moments = given._fit.resample_adjusted(20_000, np.random.default_rng(1))
+    moments = given._fit.resample(20_000, np.random.default_rng(1), adjusted=True)
     return np.quantile(moments[:, column], [0.025, 0.975])
 
 
@@ -75,8 +75,8 @@ def test_a_category_that_was_never_seen_stays_possible():
     assert limits(given, 1)[1] == pytest.approx(stats.beta.ppf(0.975, 1 / 3, 100.67), rel=0.1)
     fit = mab.Input([1, 2, 50], counts=[70, 30, 0])._fit
     unseen = [
-        each.source["weights"][-1]
-        for each in fit.input_models(fit.resample_adjusted(999, np.random.default_rng(0)))
+        each.weights[-1]
+        for each in fit.input_models(fit.resample(999, np.random.default_rng(0), adjusted=True))
     ]
     assert np.mean(unseen) == pytest.approx(0.5 / 100.5, rel=0.15)
 

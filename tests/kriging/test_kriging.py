@@ -12,6 +12,7 @@ from mab.kriging.likelihood import Likelihood
 from mab.kriging.link import Link
 from mab.kriging.noise import smooth_variance
 from mab.kriging.posterior import Posterior
+from mab.kriging.slopes import Contrasts
 
 RNG = np.random.default_rng(0)
 X, NEW = RNG.uniform(-2, 2, (40, 2)), RNG.uniform(-2, 2, (15, 2))
@@ -152,3 +153,16 @@ def test_the_surfaces_gradients_match_finite_differences():
     numerical = [optimize.approx_fprime(x, lambda x: posterior.mean(x[None])[0]) for x in NEW[:4]]
     assert posterior.gradients(NEW[:4]) == pytest.approx(np.array(numerical), abs=1e-5)
     assert posterior.mean_gradient(NEW[:4]) == pytest.approx(np.mean(numerical, axis=0), abs=1e-5)
+
+
+def test_the_slopes_stated_noise_is_their_scatter_or_a_little_more():
+    """In a linear model with normal errors, least squares has a known variance."""
+    rng, points, errors = np.random.default_rng(0), np.repeat(np.arange(6), 4), []
+    for _ in range(400):
+        shifts, noise = rng.normal(size=(6, 4, 2)), rng.normal(size=(6, 4))
+        shifts, noise = (x - x.mean(axis=1, keepdims=True) for x in (shifts, noise))
+        values = shifts @ [0.3, -0.2] + noise
+        contrasts = Contrasts(points, values.ravel(), shifts.reshape(-1, 2))
+        found = contrasts.slopes(np.zeros((6, 2)), np.zeros(6), np.ones(6))
+        errors += list((found.values - found.along @ [0.3, -0.2]) / np.sqrt(found.noise))
+    assert 0.7 < np.var(errors) < 1.1

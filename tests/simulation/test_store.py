@@ -236,3 +236,14 @@ def test_a_damaged_record_is_named(tmp_path):
         db.execute("UPDATE points SET input_models = '{\"arrival\": 1}'")
     with pytest.raises(mab.MabError, match="is damaged"):
         mab.analyze(load, queue_inputs(), budget=20, rng=2, store=tmp_path / "s")
+
+
+def test_opening_a_store_keeps_the_locks_of_another_connection(tmp_path):
+    mab.analyze(load, queue_inputs(), budget=20, store=tmp_path / "s")
+    write = "import sqlite3; sqlite3.connect('s', timeout=0).execute('BEGIN IMMEDIATE')"
+    with contextlib.closing(sqlite3.connect(tmp_path / "s", isolation_level=None)) as db:
+        db.execute("PRAGMA journal_mode = DELETE")
+        db.execute("BEGIN IMMEDIATE")
+        Store(tmp_path / "s").close()
+        other = subprocess.run([sys.executable, "-c", write], cwd=tmp_path, capture_output=True)
+    assert b"locked" in other.stderr

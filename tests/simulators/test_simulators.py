@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from benchmarks.problems import PAPER_INPUTS, PROBLEMS
-from mab.inputs.families import FAMILIES
-from mab.inputs.input_model import InputModel
+from mab.inputs.parametric.families import FAMILIES
+from mab.inputs.parametric.member import Member
 from mab.inputs.sampler import Inputs
 from simulators import fast, queues
 
@@ -14,7 +14,7 @@ from simulators import fast, queues
 def input_model(name, mean, sd=None):
     family = FAMILIES[name]
     params = family.params(*[mean, sd][: family.n_moments])
-    return InputModel(name, params, mean, sd or family.sd(mean), family.sample)
+    return Member(name, params, mean, sd or family.sd(mean), family)
 
 
 def outputs(model, specs, count):

@@ -1,0 +1,50 @@
+"""A runner that has its model checked as the study goes."""
+
+import functools
+
+from mab.checks.check import Allowance, Check
+from mab.checks.effects import Effects
+from mab.checks.reading import Reading
+from mab.checks.repeating import Repeating
+from mab.checks.seeding import Seeding
+from mab.checks.stored_model import check_store
+from mab.checks.units import Units
+from mab.errors import announce
+from mab.simulation.runner import Runner
+from mab.simulation.tasks import Task
+
+# In the order in which they speak. `Effects` must reserve its replications before `Repeating` runs
+# a batch beside its own.
+CHECKS: tuple[type[Check], ...] = (Seeding, Reading, Effects, Repeating, Units)
+
+
+class AuditedRunner(Runner):
+    """Announces each finding at once, while stopping is still cheap."""
+
+    @functools.cached_property
+    def _allowance(self) -> Allowance:
+        return Allowance(self)
+
+    @functools.cached_property
+    def _checks(self) -> list[Check]:
+        """They are made only once the store has been checked, so a changed model adds nothing."""
+        for scenario in range(len(self.models)):
+            if self.archive:
+                announce(*check_store(self, self.archive, scenario))
+        return [kind(self, self._allowance) for kind in CHECKS]
+
+    def _obtain(self, tasks: list[Task]) -> None:
+        checks, is_first = self._checks, not self.replications
+        self._announce(tasks)
+        for check in checks if is_first and tasks else ():
+            announce(*check.at_start(tasks))
+        for check in checks:
+            announce(*check.before(tasks))
+        self.complete(self._allowance.affordable(tasks))
+        for check in checks:
+            announce(*check.after(tasks))
+        self.complete(self._allowance.affordable(tasks))
+
+    def finish(self) -> None:
+        for check in self._checks:
+            announce(*check.at_end())

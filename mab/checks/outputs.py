@@ -1,0 +1,137 @@
+"""What the replications show of each output, and of the metamodel's fit to it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mab.errors import listing
+from mab.findings import DOUBTFUL, METAMODEL, OBSERVATIONS, PASSED, WIRING, Finding
+from mab.intervals.percentile import Interval
+from mab.intervals.response import Flat, Response
+from mab.simulation.experiment import Experiment
+
+# An output that departs from its usual value in fewer replications than this is barely measured.
+FEW_EVENTS = 10
+# A metamodel is poor if the typical leave-one-out error is this many times what it claims.
+POOR_FIT = 2.5
+MOST_NAMED = 4
+
+
+class Figure(NamedTuple):
+    """An output of one scenario. `label` names both."""
+
+    label: str
+    response: Response
+    interval: Interval
+
+
+def check_completeness(experiment: Experiment, names: Sequence[str]) -> Iterator[Finding]:
+    """Whether replications or outputs are missing from the result, which has these outputs."""
+    if experiment.failures:
+        first = min(experiment.failures.items())[1].splitlines()[0].rstrip(".")
+        yield Finding(
+            WIRING,
+            DOUBTFUL,
+            f"{len(experiment.failures):,} of {len(experiment.replications):,} replications "
+            f"failed and were skipped (in the first, the model {first}). This may bias the "
+            "interval, if failures go with high or low outputs. Mend the model if you can, and "
+            "then run without on_failure='skip', which tries stored failures again.",
+        )
+    if (lacking := experiment.added - set(names)) and not experiment.outputs:
+        yield Finding(
+            WIRING,
+            DOUBTFUL,
+            f"The model's output {listing(sorted(lacking))} is left out, as the stored "
+            "replications were run without it. Name it in outputs= to have them run again.",
+        )
+
+
+def check_settling(reason: str, settled: bool) -> Finding:
+    """From why the study stopped."""
+    if settled:
+        return Finding(METAMODEL, PASSED, "more replications would not move the limits")
+    return Finding(
+        METAMODEL,
+        DOUBTFUL,
+        f"The interval has not settled: {reason}, and more replications could still move its "
+        "limits. Run again with a larger budget.",
+    )
+
+
+def check_outputs(figures: Sequence[Figure]) -> Iterator[Finding]:
+    """Outputs with the same fault share a finding."""
+    varying = [each.response.estimand for each in figures if each.response.estimand.status == "ok"]
+    if varying and not any(estimand.is_noisy for estimand in varying):
+        yield Finding(
+            WIRING,
+            DOUBTFUL,
+            "The replications showed no noise: different seeds gave the same output. That is right "
+            "only for a model without randomness. Otherwise it has a constant seed that mab cannot "
+            "see, as inside another program. Pass the model's second argument on to that.",
+        )
+    subjects = defaultdict(list)
+    for figure in figures:
+        for finding in _faults(figure.response, figure.interval):
+            subjects[finding].append(figure.label)
+    for (check, fault), names in subjects.items():
+        more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+        lead = "Each of the outputs" if len(names) > 1 else "The output"
+        yield Finding(check, DOUBTFUL, f"{lead} {', '.join(names[:MOST_NAMED])}{more} {fault}")
+
+
+def _faults(response: Response, interval: Interval) -> Iterator[tuple[str, str]]:
+    estimand = response.estimand
+    values, (least, most) = estimand.values, estimand.bounds
+    if estimand.status == "undefined":
+        text = (
+            f"was NaN, infinite or missing in {np.count_nonzero(~np.isfinite(values)):,} of "
+            f"{len(values):,} replications, so it has no interval. To use the others, name it in "
+            "outputs= and set on_failure='skip'."
+        )
+        yield WIRING, text
+        return
+    if not math.isfinite(interval.high):
+        text = (
+            f"has no upper limit: the system is unstable in {np.mean(estimand.infinite != 0):.1%} "
+            "of resamples. More observations may rule that out."
+        )
+        yield OBSERVATIONS, text
+    if values.size:
+        yield from ((METAMODEL, text) for text in _weaknesses(response, interval))
+    if not estimand.probability and (outside := np.sum((values < least) | (values > most))):
+        yield WIRING, f"lay outside its bounds in {outside:,} replications. Check bounds=."
+
+
+def _weaknesses(response: Response, interval: Interval) -> Iterator[str]:
+    estimand, values = response.estimand, response.estimand.values
+    events = np.count_nonzero(values != np.median(values))
+    if estimand.status == "constant":
+        yield (
+            f"was constant at {values[0]:g} in all {len(values):,} replications. If it counts a "
+            "rare event, the interval is too narrow: run the model for longer."
+        )
+    elif isinstance(response, Flat):
+        yield "has no usable spread of resamples or design points, so its interval is too narrow."
+    elif events < min(FEW_EVENTS, len(values) / 5):
+        yield (
+            f"differed from {np.median(values):g} in only {events} replications, too few for a "
+            "reliable interval. Run the model for longer, or raise the budget."
+        )
+    if estimand.n_beyond < FEW_EVENTS:
+        yield (
+            f"rests on about {estimand.n_beyond:.0f} values beyond it, too few for a reliable "
+            "interval. Raise the budget."
+        )
+    if interval.low < 0 <= values.min():
+        yield (
+            "was never negative, yet its lower limit is: the classic metamodel overshoots. Give "
+            "bounds=(0, None), or use the default method."
+        )
+    if (left_out := response.check()) and np.median(np.abs(left_out.error)) > 0.6745 * POOR_FIT:
+        yield (
+            "is poorly predicted by the metamodel in leave-one-out checks. Raise the budget, or "
+            "check the interval with method='direct'."
+        )

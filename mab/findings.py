@@ -1,0 +1,29 @@
+"""What a check found. A result's verdict follows from these records alone."""
+
+from typing import NamedTuple
+
+CHECKS = ("observations", "input models", "wiring", "metamodel", "run length", "real outputs")
+OBSERVATIONS, INPUT_MODELS, WIRING, METAMODEL, RUN_LENGTH, REAL_OUTPUTS = CHECKS
+# The worst first.
+STATUSES = ("failed", "doubtful", "passed", "not run")
+FAILED, DOUBTFUL, PASSED, NOT_RUN = STATUSES
+
+
+class Finding(NamedTuple):
+    """One of `CHECKS`, one of `STATUSES`, and the evidence.
+
+    If it passed, the text is a clause that can follow "The checks found that". Otherwise it is
+    whole sentences, which end with the remedy.
+    """
+
+    check: str
+    status: str
+    text: str
+
+    @property
+    def is_warning(self) -> bool:
+        return self.status in (FAILED, DOUBTFUL)
+
+    def about(self, name: str) -> "Finding":
+        """A warning about one input, with its name in front."""
+        return self._replace(text=f"Input {name!r}: {self.text}") if self.is_warning else self

@@ -1,0 +1,1 @@
+"""Arrivals by time of day."""

@@ -1,0 +1,85 @@
+"""One rate profile, and the arrivals that a model draws from it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from mab.arrays import Array, Rng
+from mab.errors import InvalidValue
+from mab.inputs.arrivals.process import Process
+from mab.inputs.input_model import InputModel
+from mab.inputs.sampler import Clock, Distribution
+
+
+@dataclass(frozen=True, eq=False)
+class Profile(InputModel):
+    """The parameters are `rates`, and `day_cv` if days differ. `period` is on the model's clock."""
+
+    period: float | None = None
+
+    def sample(self, rng: Rng, size: int) -> NoReturn:
+        raise InvalidValue(
+            "The gap between arrivals of a rate_profile depends on the time of day. "
+            "Call .time_to_next(now, period=...) in place of .sample()."
+        )
+
+    def sampler(self, seed: int, index: int) -> Distribution:
+        return Arrivals(self, seed, index)
+
+    @property
+    def usual_draw(self) -> float:
+        """A gap, in periods."""
+        return 1 / self.mean
+
+    def unlisted(self) -> dict[str, Any]:
+        return {name: value for name, value in self.params.items() if name != "rates"}
+
+
+class Arrivals(Distribution):
+    """Arrivals whose rate depends on the time of day."""
+
+    __slots__ = ("_last", "_process")
+    _model: Profile
+
+    def __init__(self, model: Profile, seed: int, index: int) -> None:
+        super().__init__(model, seed, index)
+        self._process: Process | None = None
+        self._last = 0.0
+
+    def time_to_next(self, now: float, period: float | None = None) -> float:
+        """Draw the time from `now` to the next arrival.
+
+        Parameters
+        ----------
+        now : float
+            The model's clock. The first period starts at 0, and the day repeats after the last.
+        period : float, optional
+            The length of one period on that clock. By default it is the one that `read_counts` was
+            given, in its `unit`; for any other table, 1.
+        """
+        self._process = self._process or Process(self._model.params, self._stream())
+        period = period or self._model.period or 1.0
+        return self._process.wait(now / period) * period
+
+    def _gap(self, now: float | None, period: float | None) -> float:
+        """Without a clock, the gaps add up to the time."""
+        now = self._last if now is None else now
+        gap = self.time_to_next(now, period)
+        self._last = now + gap
+        return gap
+
+    def _one_by_one(self, clock: Clock, period: float | None) -> Callable[[], Any]:
+        return lambda: self._gap(clock(), period)
+
+    def _shaped(self, shape: tuple[int, ...], clock: Clock, period: float | None) -> Array:
+        gaps = [self._gap(None if i else clock(), period) for i in range(math.prod(shape))]
+        return np.reshape(gaps, shape)
+
+    def _in_own_unit(self, values: Array, period: float | None) -> Array:
+        return values / (period or self._model.period or 1.0)
+
+    def _controls(self) -> list[float]:
+        return self._process.controls() if self._process else []

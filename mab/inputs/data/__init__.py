@@ -1,0 +1,1 @@
+"""Observations as the user gave them. Knows nothing of distributions."""

@@ -1,0 +1,1 @@
+"""Observations that come in groups, depend on those before, or belong together in rows."""

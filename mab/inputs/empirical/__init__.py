@@ -1,0 +1,1 @@
+"""Inputs that follow no family: they draw from the observations, reweighted."""

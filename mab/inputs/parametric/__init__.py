@@ -1,0 +1,1 @@
+"""Inputs that follow a family, and the tests of its fit."""
