@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from types import FrameType
 from typing import Any
 
-from mab.findings import DOUBTFUL, OBSERVATIONS, Finding
+from mab.findings import OBSERVATIONS, Finding, Topic
 
 _listeners = contextvars.ContextVar[tuple[list[Finding], ...]]("listeners", default=())
 
@@ -81,9 +81,9 @@ def announce(*findings: Finding) -> None:
             warnings.warn(finding.text, MabWarning, stacklevel=_users_frame()[1])
 
 
-def warn(message: str, check: str = OBSERVATIONS) -> None:
+def warn(message: str, check: Topic = OBSERVATIONS) -> None:
     """`announce` a doubt."""
-    announce(Finding(check, DOUBTFUL, message))
+    announce(check.doubts(message))
 
 
 def notify(message: str) -> None:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-CHECKS = ("observations", "input models", "wiring", "metamodel", "run length", "real outputs")
-OBSERVATIONS, INPUT_MODELS, WIRING, METAMODEL, RUN_LENGTH, REAL_OUTPUTS = CHECKS
 # The worst first.
 STATUSES = ("failed", "doubtful", "passed", "not run")
 FAILED, DOUBTFUL, PASSED, NOT_RUN = STATUSES
@@ -27,3 +25,22 @@ class Finding(NamedTuple):
     def about(self, name: str) -> "Finding":
         """A warning about one input, with its name in front."""
         return self._replace(text=f"Input {name!r}: {self.text}") if self.is_warning else self
+
+
+class Topic(NamedTuple):
+    """One of the six checks, by its name. Its methods make its findings."""
+
+    name: str
+
+    def fails(self, text: str) -> Finding:
+        return Finding(self.name, FAILED, text)
+
+    def doubts(self, text: str) -> Finding:
+        return Finding(self.name, DOUBTFUL, text)
+
+    def passes(self, clause: str) -> Finding:
+        return Finding(self.name, PASSED, clause)
+
+
+CHECKS = ("observations", "input models", "wiring", "metamodel", "run length", "real outputs")
+OBSERVATIONS, INPUT_MODELS, WIRING, METAMODEL, RUN_LENGTH, REAL_OUTPUTS = map(Topic, CHECKS)

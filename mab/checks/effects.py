@@ -8,7 +8,7 @@ from scipy import stats
 from mab.arrays import Array
 from mab.checks import reruns
 from mab.checks.check import Check
-from mab.findings import DOUBTFUL, FAILED, PASSED, WIRING, Finding
+from mab.findings import WIRING, Finding
 from mab.inputs.input_model import InputModel
 from mab.inputs.sampler import Use
 from mab.models import agreement
@@ -92,25 +92,21 @@ def _moves(runner: Runner, allowed: int, spent: list[Task]) -> Iterator[Finding]
         if agreed >= 2 * len(scenarios):
             yield _no_effect(name, uses[name])
     if not doubted:
-        yield Finding(WIRING, PASSED, "every input changes the output")
+        yield WIRING.passes("every input changes the output")
 
 
 def _no_effect(name: str, use: Use) -> Finding:
     evidence = f"with {name!r} moved and the same seeds, every output stayed the same"
     if Use.DRAWS in use:
-        return Finding(
-            WIRING,
-            DOUBTFUL,
+        return WIRING.doubts(
             f"The draws from the input {name!r} seem to change nothing: {evidence}. That may be "
-            "right; if it is not, check that the model uses what it draws.",
+            "right; if it is not, check that the model uses what it draws."
         )
-    return Finding(
-        WIRING,
-        FAILED,
+    return WIRING.fails(
         f"The model reads the input {name!r}, but that changes nothing: {evidence}. The number "
         "probably never reaches the code that uses it, as when another module took its own copy. "
         "Replace the draw itself, with ScriptModel(draws=...) or .sample(). If the input does not "
-        "matter, leave it out.",
+        "matter, leave it out."
     )
 
 

@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Mapping
 
 from mab.checks.order import FALSE_ALARM, check_order, check_pairs
-from mab.findings import DOUBTFUL, OBSERVATIONS, PASSED, Finding
+from mab.findings import OBSERVATIONS, Finding
 from mab.inputs.fit import Fit
 
 
 def check_observations(fits: Mapping[str, Fit]) -> Iterator[Finding]:
     """How they were taken, what each kind of input finds itself, and their order."""
     for name, fit in fits.items():
-        notes = (Finding(OBSERVATIONS, DOUBTFUL, note) for note in fit.observations.notes)
+        notes = (OBSERVATIONS.doubts(note) for note in fit.observations.notes)
         found = (*notes, *fit.check(), *check_order(fit, name, FALSE_ALARM / len(fits)))
         yield from (finding.about(name) for finding in found)
     yield from check_pairs(fits)
     fewest = min(fits, key=lambda name: fits[name].observations.size)
     text = f"every input has enough observations ({fits[fewest].observations.size:,} or more)"
-    yield Finding(OBSERVATIONS, PASSED, text)
+    yield OBSERVATIONS.passes(text)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from mab.arrays import Array
-from mab.findings import DOUBTFUL, FAILED, INPUT_MODELS, OBSERVATIONS, PASSED, Finding
+from mab.findings import INPUT_MODELS, OBSERVATIONS, Finding
 from mab.inputs.fit import FEW, Fit
 
 # The chance that each kind of check (order, pairs) warns about a study of clean data.
@@ -43,11 +43,9 @@ def check_order(fit: Fit, name: str = "", level: float = FALSE_ALARM) -> Iterato
         return
     given, course, steps = fit.observations, fit.course(), np.diff(scores)
     if ((steps >= 0).all() or (steps <= 0).all()) and given.groups is None:
-        yield Finding(
-            OBSERVATIONS,
-            DOUBTFUL,
+        yield OBSERVATIONS.doubts(
             "the observations are sorted, so their independence (i.i.d.) cannot be checked. If "
-            "they are clock times or running totals, pass the gaps between them (mab.read_gaps).",
+            "they are clock times or running totals, pass the gaps between them (mab.read_gaps)."
         )
         return
     pattern, is_rush = ("", False) if given.is_serial else _pattern(scores, given.groups, level)
@@ -55,20 +53,18 @@ def check_order(fit: Fit, name: str = "", level: float = FALSE_ALARM) -> Iterato
     are_gaps = course.may_be_gaps and (ARRIVALS.search(name) or (given.file and given.file.is_gaps))
     if not pattern:
         text = "the observations show no trend or dependence that is not allowed for"
-        yield Finding(INPUT_MODELS, PASSED, text)
+        yield INPUT_MODELS.passes(text)
     elif are_gaps and is_rush:
-        yield Finding(
-            INPUT_MODELS,
-            FAILED,
+        yield INPUT_MODELS.fails(
             f"{lead} The model spreads these rush hours evenly over the day, which can make waits "
-            f"many times too short. {PROFILE}",
+            f"many times too short. {PROFILE}"
         )
     else:
         remedy = course.remedy
         if course.may_be_gaps and (not given.file or given.file.is_gaps):
             remedy = f"{PROFILE} {remedy}" if given.file else f"{remedy} {PROFILE}"
         text = f"{lead} The interval may be too narrow or misplaced. {remedy}"
-        yield Finding(INPUT_MODELS, DOUBTFUL, text)
+        yield INPUT_MODELS.doubts(text)
 
 
 def _pattern(scores: Array, groups: Array | None, level: float) -> tuple[str, bool]:
@@ -116,11 +112,9 @@ def check_pairs(fits: Mapping[str, Fit]) -> Iterator[Finding]:
     limit = stats.chi2.isf(FALSE_ALARM / max(len(pairs), 1), 1)
     for first, second, correlation, n in pairs:
         if abs(correlation) > WEAKEST and (n - 1) * correlation**2 > limit:
-            yield Finding(
-                INPUT_MODELS,
-                DOUBTFUL,
+            yield INPUT_MODELS.doubts(
                 f"Inputs {first!r} and {second!r} are correlated row by row (rank correlation "
                 f"{correlation:.2f}), but the model draws them independently. If the rows belong "
                 "together, make them one input: mab.Input(numpy.column_stack([first, second])), "
-                "or columns = [...] in a study file.",
+                "or columns = [...] in a study file."
             )

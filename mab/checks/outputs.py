@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mab.errors import listing
-from mab.findings import DOUBTFUL, METAMODEL, OBSERVATIONS, PASSED, WIRING, Finding
+from mab.findings import METAMODEL, OBSERVATIONS, WIRING, Finding, Topic
 from mab.intervals.percentile import Interval
 from mab.intervals.response import Flat, Response
 from mab.simulation.experiment import Experiment
@@ -32,32 +32,26 @@ def check_completeness(experiment: Experiment, names: Sequence[str]) -> Iterator
     """Whether replications or outputs are missing from the result, which has these outputs."""
     if experiment.failures:
         first = min(experiment.failures.items())[1].splitlines()[0].rstrip(".")
-        yield Finding(
-            WIRING,
-            DOUBTFUL,
+        yield WIRING.doubts(
             f"{len(experiment.failures):,} of {len(experiment.replications):,} replications "
             f"failed and were skipped (in the first, the model {first}). This may bias the "
             "interval, if failures go with high or low outputs. Mend the model if you can, and "
-            "then run without on_failure='skip', which tries stored failures again.",
+            "then run without on_failure='skip', which tries stored failures again."
         )
     if (lacking := experiment.added - set(names)) and not experiment.outputs:
-        yield Finding(
-            WIRING,
-            DOUBTFUL,
+        yield WIRING.doubts(
             f"The model's output {listing(sorted(lacking))} is left out, as the stored "
-            "replications were run without it. Name it in outputs= to have them run again.",
+            "replications were run without it. Name it in outputs= to have them run again."
         )
 
 
 def check_settling(reason: str, settled: bool) -> Finding:
     """From why the study stopped."""
     if settled:
-        return Finding(METAMODEL, PASSED, "more replications would not move the limits")
-    return Finding(
-        METAMODEL,
-        DOUBTFUL,
+        return METAMODEL.passes("more replications would not move the limits")
+    return METAMODEL.doubts(
         f"The interval has not settled: {reason}, and more replications could still move its "
-        "limits. Run again with a larger budget.",
+        "limits. Run again with a larger budget."
     )
 
 
@@ -65,12 +59,10 @@ def check_outputs(figures: Sequence[Figure]) -> Iterator[Finding]:
     """Outputs with the same fault share a finding."""
     varying = [each.response.estimand for each in figures if each.response.estimand.status == "ok"]
     if varying and not any(estimand.is_noisy for estimand in varying):
-        yield Finding(
-            WIRING,
-            DOUBTFUL,
+        yield WIRING.doubts(
             "The replications showed no noise: different seeds gave the same output. That is right "
             "only for a model without randomness. Otherwise it has a constant seed that mab cannot "
-            "see, as inside another program. Pass the model's second argument on to that.",
+            "see, as inside another program. Pass the model's second argument on to that."
         )
     subjects = defaultdict(list)
     for figure in figures:
@@ -79,10 +71,10 @@ def check_outputs(figures: Sequence[Figure]) -> Iterator[Finding]:
     for (check, fault), names in subjects.items():
         more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
         lead = "Each of the outputs" if len(names) > 1 else "The output"
-        yield Finding(check, DOUBTFUL, f"{lead} {', '.join(names[:MOST_NAMED])}{more} {fault}")
+        yield check.doubts(f"{lead} {', '.join(names[:MOST_NAMED])}{more} {fault}")
 
 
-def _faults(response: Response, interval: Interval) -> Iterator[tuple[str, str]]:
+def _faults(response: Response, interval: Interval) -> Iterator[tuple[Topic, str]]:
     estimand = response.estimand
     values, (least, most) = estimand.values, estimand.bounds
     if estimand.status == "undefined":

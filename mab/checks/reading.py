@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from mab.checks.check import Check
 from mab.errors import InvalidValue, listing
-from mab.findings import DOUBTFUL, WIRING, Finding
+from mab.findings import WIRING, Finding
 from mab.models import reach
 from mab.simulation.experiment import Experiment
 from mab.simulation.tasks import Task
@@ -42,6 +42,6 @@ def check_uses(experiment: Experiment) -> Iterator[Finding]:
     for name, fit in experiment.space.fits.items() if experiment.replications else ():
         if name in uses and not uses[name]:
             text = f"The model never read the input {name!r}, so the interval leaves out its"
-            yield Finding(WIRING, DOUBTFUL, f"{text} uncertainty.")
+            yield WIRING.doubts(f"{text} uncertainty.")
         else:
             yield from fit.check_use(name, uses.get(name))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from mab.checks import interference, reruns
 from mab.checks.check import Check
 from mab.errors import listing
-from mab.findings import DOUBTFUL, FAILED, PASSED, WIRING, Finding
+from mab.findings import WIRING, Finding
 from mab.models import reach
 from mab.models.seeding import UNSEEDED
 from mab.simulation.tasks import Finished, Task
@@ -38,7 +38,7 @@ class Repeating(Check):
     def at_end(self) -> Iterator[Finding]:
         yield from self._spot_check(max(LEAST_SPOT_CHECKS - self._n_spot_checks, 1), beside=[])
         if self.runner.is_repeatable and self.runner.replications:
-            yield Finding(WIRING, PASSED, "the same seed gives the same output")
+            yield WIRING.passes("the same seed gives the same output")
 
     def _spot_check(self, count: int, beside: Sequence[Task]) -> Iterator[Finding]:
         """Run a batch, together with checks on the one before."""
@@ -75,13 +75,11 @@ class Repeating(Check):
         variables = [name for name in changed if not name.startswith(reach.GENERATOR)]
         unseeded = changed != variables or any(UNSEEDED in each.generators for each in watched)
         if variables and not unseeded:
-            return Finding(
-                WIRING,
-                FAILED,
+            return WIRING.fails(
                 "The model does not repeat: the same seed gave a different output, and a "
                 f"replication leaves {listing(variables, 4)} changed. State that carries over "
                 "between replications makes the interval wrong. Set it afresh inside the model, "
-                "or use a ScriptModel.",
+                "or use a ScriptModel."
             )
         text = (
             "the same seed gave a different output. If a generator is unseeded, a rerun will "
@@ -93,4 +91,4 @@ class Repeating(Check):
                 "it draws from a generator that the seed does not set. The interval is valid, but "
                 "a rerun will differ. Seed every generator from the model's second argument."
             )
-        return Finding(WIRING, DOUBTFUL, f"The model does not repeat: {text}")
+        return WIRING.doubts(f"The model does not repeat: {text}")

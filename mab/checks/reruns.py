@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 
 from mab.errors import MabError
-from mab.findings import DOUBTFUL, WIRING, Finding
+from mab.findings import WIRING
 from mab.models import agreement
 from mab.models.replication import Replication
 from mab.simulation.dispatch import Dispatcher
@@ -20,11 +20,9 @@ MOST_RERUNS = 5
 HASH_SEEDS, HASH_SECONDS = 6, 30.0
 # A seventh normal value lies this many sds from six others less than once in 1,000 times.
 IMPLAUSIBLE = 8
-HASH_ORDER = Finding(
-    WIRING,
-    DOUBTFUL,
+HASH_ORDER = WIRING.doubts(
     "The model's output depends on Python's hash order, which differs between processes, as when "
-    "it loops over a set of names. A rerun will differ. Loop over sorted(names) instead.",
+    "it loops over a set of names. A rerun will differ. Loop over sorted(names) instead."
 )
 
 

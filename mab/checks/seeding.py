@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from mab.checks.check import Check
 from mab.errors import InvalidValue
-from mab.findings import DOUBTFUL, WIRING, Finding
+from mab.findings import WIRING, Finding
 from mab.inputs.sampler import Use
 from mab.models.agreement import differing, may_tie, uses
 from mab.models.replication import Replication
@@ -47,10 +47,7 @@ class Seeding(Check):
                 "Every replication is the same, because the model seeds its own random generator "
                 f"with a constant. {USE_THE_SEED}"
             )
-        yield Finding(
-            WIRING,
-            DOUBTFUL,
+        yield WIRING.doubts(
             "The model seeds a random generator with a constant, so what it draws from that one is "
-            "the same in every replication, which is right only for a fixed layout. "
-            + USE_THE_SEED,
+            "the same in every replication, which is right only for a fixed layout. " + USE_THE_SEED
         )

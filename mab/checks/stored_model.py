@@ -9,7 +9,7 @@ from scipy import stats
 
 from mab.checks import reruns
 from mab.errors import InvalidValue, listing
-from mab.findings import DOUBTFUL, WIRING, Finding
+from mab.findings import WIRING, Finding
 from mab.models import agreement
 from mab.models.entities import base_of
 from mab.models.replication import Replication
@@ -119,12 +119,10 @@ def _explain(
         if reruns.that_matter(runner, differing):
             runner.is_repeatable = False
     elif library := _other_streams(then):
-        yield Finding(
-            WIRING,
-            DOUBTFUL,
+        yield WIRING.doubts(
             f"The store was written with {_version(then, library)}, whose random numbers differ "
             "from this version's. Its replications are as good as any and are reused, but only a "
-            "large change in the model's outputs would be noticed.",
+            "large change in the model's outputs would be noticed."
         )
     elif before.hashing != again.hashing and reruns.is_hash_order(runner, task, before, changed):
         yield reruns.HASH_ORDER

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mab.checks.check import Check
-from mab.findings import FAILED, WIRING, Finding
+from mab.findings import WIRING, Finding
 from mab.simulation.tasks import Task
 
 # The smallest ratio of two units of time is 7, but a script's placeholder may be that far off.
@@ -26,11 +26,9 @@ class Units(Check):
             if count < 10 or total <= 0 or not given.usual_draw > 0 or given.mean <= given.sd / 5:
                 continue
             if not 1 / UNITS < (ratio := total / count / given.usual_draw) < UNITS:
-                yield Finding(
-                    WIRING,
-                    FAILED,
+                yield WIRING.fails(
                     f"The script's own draws for {name!r} are on average "
                     f"{max(ratio, 1 / ratio):.0f} times {'larger' if ratio > 1 else 'smaller'} "
                     "than the input's. They are probably in another unit. Give the reader the "
-                    "model's, as unit='min'.",
+                    "model's, as unit='min'."
                 )

@@ -9,7 +9,7 @@ import numpy as np
 
 from mab.arrays import Array, Rng
 from mab.errors import InvalidValue
-from mab.findings import DOUBTFUL, OBSERVATIONS, WIRING, Finding
+from mab.findings import OBSERVATIONS, WIRING, Finding
 from mab.inputs.data.observations import Observations
 from mab.inputs.description import Bars, Description, histogram
 from mab.inputs.input_model import InputModel
@@ -97,11 +97,9 @@ class Fit(ABC):
         """What only this kind can tell of its observations. A warning will follow its name."""
         given = self.observations
         if (known := given.size - given.n_censored) < FEW and not given.worth:
-            yield Finding(
-                OBSERVATIONS,
-                DOUBTFUL,
+            yield OBSERVATIONS.doubts(
                 f"{known} {'uncensored ' if given.n_censored else ''}observations are very few, "
-                f"and the interval may be too narrow. Collect at least {FEW}.",
+                f"and the interval may be too narrow. Collect at least {FEW}."
             )
 
     def check_use(self, name: str, use: Use | None) -> Iterator[Finding]:
@@ -111,11 +109,9 @@ class Fit(ABC):
             return
         cv = fitted.sd / abs(fitted.mean or math.nan)
         if abs(math.log(cv)) > max(0.2, 2 / math.sqrt(self.observations.size)):
-            yield Finding(
-                WIRING,
-                DOUBTFUL,
+            yield WIRING.doubts(
                 f"The model reads only the mean of {name!r}, whose sd is {cv:.2g} times that. "
                 "Whatever it draws itself, such as an exponential, may have quite another spread, "
                 f"and is not the {'observed' if self.layout.has_key else self.family} "
-                "distribution. Draw with .sample(), or with ScriptModel(draws=...).",
+                "distribution. Draw with .sample(), or with ScriptModel(draws=...)."
             )

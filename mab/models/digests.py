@@ -28,6 +28,10 @@ Digest = dict[str, list[str]]
 SELF_EVIDENT = (numbers.Number, bytes, range, datetime.date, datetime.time, datetime.timedelta)
 # An object of a library is told by its public attributes, this many levels deep.
 DEEPEST = 4
+# Each entry of an array or a column up to this size is a part of its own.
+MOST_CELLS = 100
+# Code that uses one of these may read attributes that it does not name.
+REFLECTIVE = {"vars", "dir", "__dict__", "getmembers"}
 
 
 def digest(model: Any, families: Mapping[str, Any]) -> Digest:
@@ -58,16 +62,21 @@ def _parts(roots: dict[str, Any]) -> Iterator[tuple[str, tuple[str, str]]]:
     everything = [value for root in roots.values() for _, value in reach.reachable(root)]
     files = [each for value in everything for each in _files(value)]
     yield from ((name, (ast.unparse(tree),) * 2) for name, tree in files)
-    # Of the user's modules, only what some code names can matter.
+    # Of the user's modules and classes, only what some code names can matter.
     words = {word for value in everything for word in syntax.words(value)}
     words |= {word for _, tree in files for word in syntax.words(tree)}
     # The program may have changed the settings of those that it has imported itself.
     modules = (name.removesuffix(".py").replace("/", ".") for name, _ in files)
     roots |= {name: sys.modules[name] for name in modules if is_own(sys.modules.get(name))}
     for label, root in roots.items():
-        for name, value in reach.reachable(root, label, None if "vars" in words else words):
-            is_code = type(value) is FunctionType and reach.is_users(value, root)
-            yield name, syntax.texts_of(value) if is_code else (_own_text(value),) * 2
+        for name, value in reach.reachable(root, label, None if REFLECTIVE & words else words):
+            if type(value) is FunctionType and reach.is_users(value, root):
+                yield name, syntax.texts_of(value)
+            else:
+                yield from ((part, (_own_text(each),) * 2) for part, each in _cells(name, value))
+    for word in words if words & {"environ", "getenv"} else ():
+        if word.isidentifier() and word.isupper():
+            yield f"the environment variable {word}", (_text(os.environ.get(word)),) * 2
 
 
 def _files(value: Any) -> Iterator[tuple[str, ast.AST]]:
@@ -76,14 +85,31 @@ def _files(value: Any) -> Iterator[tuple[str, ast.AST]]:
         script = value._script
         tree = syntax.without_strings(ast.Module(ast.parse(script.text).body[: script.length], []))
         yield "the script", tree
-        folders = [os.path.dirname(script.path), script.root]
-        yield from syntax.imported_files(syntax.imports(tree, script.package), folders)
+        folders = [os.path.dirname(script.path), script.root, script.home]
+        yield from syntax.files_of(
+            syntax.imports(tree, script.package), syntax.words(tree), folders
+        )
     elif type(value) is FunctionType and reach.is_users(value):
-        yield from syntax.imported_files(syntax.imports_of(value), [])
-        for word in syntax.words(value):
-            yield from syntax.named_file(word)
-    elif isinstance(value, str | os.PathLike):
-        yield from syntax.named_file(str(value))
+        folders = [os.path.dirname(os.path.abspath(value.__code__.co_filename)), os.curdir]
+        yield from syntax.files_of(syntax.imports_of(value), syntax.words(value), folders)
+    elif isinstance(value, str | os.PathLike) and str(value).endswith(".py"):
+        yield from syntax.files_of([], {str(value)}, [os.curdir])
+
+
+def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """A table's or an array's parts. The model may write to one, and the user edit another."""
+    if type(value).__module__.startswith("pandas") and hasattr(value, "iloc"):
+        yield f"{name}.index", value.index.to_numpy()
+        for heading, column in value.items() if value.ndim == 2 else [("", value)]:
+            yield from _cells(
+                f"{name}[{heading!r}]" if value.ndim == 2 else name, column.to_numpy()
+            )
+        yield f"{name}.columns", list(getattr(value, "columns", ()))
+    elif isinstance(value, np.ndarray) and value.size <= MOST_CELLS:
+        yield f"{name}.shape", str(value.shape)
+        yield from ((f"{name}{list(place)}", each) for place, each in np.ndenumerate(value))
+    else:
+        yield name, value
 
 
 def _own_text(value: Any) -> str:

@@ -33,6 +33,7 @@ class Overlay:
 
     def __init__(self, folders: Iterable[str]) -> None:
         self._folders = [os.path.realpath(folder) for folder in folders]
+        self._named: set[str] = set()  # full paths that were made from relative ones
         self._scratch = ""
         self._removed: set[str] = set()
         self._room = MOST_COPIED
@@ -62,7 +63,7 @@ class Overlay:
 
     def _covers(self, path: Any) -> bool:
         real = self._real(path)
-        inside = any(_is_within(real, folder) for folder in self._folders)
+        inside = any(_is_within(real, folder) for folder in (*self._folders, *self._named))
         if "__pycache__" in real:
             return False
         in_scratch = bool(self._scratch) and _is_within(os.fsdecode(path), self._scratch)
@@ -168,6 +169,20 @@ class Overlay:
         own = self.to_write(path, keep="w" not in str(mode)) if writes else self.to_read(path)
         return original(own, *rest, **named)
 
+    def complete(self, original: Any, path: Any, **named: Any) -> Any:
+        if not os.path.isabs(path):
+            self._named.add(self._real(path))
+        return original(path, **named)
+
+    def link(self, original: Any, path: Any, target: Any, *rest: Any, **named: Any) -> None:
+        folder = os.path.dirname(target) if original.__name__ == "symlink" else ""
+        original(
+            os.path.abspath(self.to_write(os.path.join(folder, path))),
+            self.to_write(target),
+            *rest,
+            **named,
+        )
+
     def connect(self, original: Any, path: Any, *rest: Any, **named: Any) -> Any:
         is_file = os.fsdecode(path) not in ("", ":memory:") and not named.get("uri")
         return original(self.to_write(path) if is_file else path, *rest, **named)
@@ -270,7 +285,11 @@ class _StandIn:
             arguments += (named.pop(key),) if key in named else ()
         first = arguments[0] if arguments else os.curdir
         by_descriptor = any(named.get(key) for key in ("dir_fd", "src_dir_fd", "dst_dir_fd"))
-        if by_descriptor or not isinstance(first, str | bytes | os.PathLike | subprocess.Popen):
+        if (
+            by_descriptor
+            or named.get("opener")
+            or not isinstance(first, str | bytes | os.PathLike | subprocess.Popen)
+        ):
             return self._original(*arguments, **named)
         _inside.is_set = True
         try:
@@ -296,6 +315,8 @@ def _stand_ins() -> list[tuple[Any, str, _StandIn]]:
         *((os, name, Overlay.remove) for name in ("remove", "unlink", "rmdir")),
         (shutil, "rmtree", Overlay.remove),
         *((os, name, Overlay.rename) for name in ("rename", "replace")),
+        *((os.path, name, Overlay.complete) for name in ("abspath", "realpath")),
+        *((os, name, Overlay.link) for name in ("link", "symlink")),
         (shutil, "copystat", Overlay.copystat),
         (os, "listdir", Overlay.listdir),
         (os, "scandir", Overlay.scandir),

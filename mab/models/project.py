@@ -10,6 +10,7 @@ import copy
 import importlib.machinery
 import importlib.util
 import linecache
+import logging
 import os
 import re
 import sys
@@ -225,7 +226,7 @@ def _as_if_run(module: types.ModuleType, script: Script) -> Iterator[None]:
     sys.argv, sys.modules[module.__name__] = [script.path], module
     try:
         folders = (script.home, script.root, os.path.dirname(script.path))
-        with contextlib.chdir(script.home), unchanged(folders):
+        with contextlib.chdir(script.home), unchanged(folders), _closing_logs():
             yield
     finally:
         sys.argv, sys.path[:] = argv, path
@@ -234,3 +235,21 @@ def _as_if_run(module: types.ModuleType, script: Script) -> Iterator[None]:
             sys.modules[module.__name__] = previous
         for number in figures() - before:
             sys.modules["matplotlib.pyplot"].close(number)
+
+
+@contextlib.contextmanager
+def _closing_logs() -> Iterator[None]:
+    """A log file that stayed open would keep the next run from starting its own."""
+
+    def logs() -> set[tuple[Any, Any]]:
+        loggers = [logging.root, *logging.root.manager.loggerDict.values()]
+        handlers = ((logger, h) for logger in loggers for h in getattr(logger, "handlers", ()))
+        return {(logger, h) for logger, h in handlers if isinstance(h, logging.FileHandler)}
+
+    before = logs()
+    try:
+        yield
+    finally:
+        for logger, handler in logs() - before:
+            logger.removeHandler(handler)
+            handler.close()

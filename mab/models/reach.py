@@ -10,7 +10,7 @@ from typing import Any
 
 from mab.models.modules import is_own
 from mab.models.seeding import GENERATORS, SHARED, state_of
-from mab.models.syntax import nested
+from mab.models.syntax import nested, words
 
 MOST_VARIABLES = 20_000
 # Each member of a container up to this size is a variable. In a larger one, only code and objects.
@@ -22,11 +22,11 @@ Variables = Iterator[tuple[str, Any]]
 
 
 def reachable(
-    model: Any, label: str = "the model", words: Container[str] | None = None
+    model: Any, label: str = "the model", known: Container[str] | None = None
 ) -> Variables:
     """Each variable, by name, that the model's code names, and so on through the user's code.
 
-    Of a module's members, only those among `words` count, if that is given.
+    Of a module's or a class's members, only those among the `known` words count, if that is given.
     """
     pending: collections.deque[tuple[str, Any]] = collections.deque([(label, model)])
     seen: dict[int, Any] = {}
@@ -35,10 +35,10 @@ def reachable(
         yield name, each
         if id(each) not in seen:
             seen[id(each)] = each
-            pending += _held(name, each, model, words)
+            pending += _held(name, each, model, known)
 
 
-def _held(name: str, value: Any, model: Any, words: Container[str] | None) -> Variables:
+def _held(name: str, value: Any, model: Any, known: Container[str] | None) -> Variables:
     kind = type(value)
     if issubclass(kind, functools.partial):
         yield name, value.func
@@ -52,10 +52,15 @@ def _held(name: str, value: Any, model: Any, words: Container[str] | None) -> Va
         yield from (("constants", value._constants), ("output", value._output))
     elif kind is ModuleType:
         members = list(vars(value).items()) if is_own(value) else []
-        yield from ((f"{name}.{k}", v) for k, v in members if _counts(k, v) and k in (words or [k]))
+        yield from ((f"{name}.{k}", v) for k, v in members if _counts(k, v) and k in (known or [k]))
     elif is_users(value if issubclass(kind, type) else kind, model):
         yield from ((base.__name__, base) for base in getattr(value, "__bases__", [kind]))
-        yield from ((f"{name}.{k}", v) for k, v in attributes(value).items() if _counts(k, v))
+        # Any attribute may be read of an object, or of a class with a library's base.
+        bases = getattr(value, "__mro__", [object, object])[:-1]
+        named = known if known and all(is_users(base, model) for base in bases) else None
+        for key, each in attributes(value).items():
+            if _counts(key, each) and (named is None or key in named or hasattr(each, "__get__")):
+                yield f"{name}.{key}", each
     elif kind in (staticmethod, classmethod, property):
         yield name, value.fget if kind is property else value.__func__
     else:  # a library's wrapper of the user's function, as a cache or a compiler makes
@@ -67,6 +72,8 @@ def _held(name: str, value: Any, model: Any, words: Container[str] | None) -> Va
 
 def _of_function(name: str, function: FunctionType) -> Variables:
     names = (n for code in nested(function.__code__) for n in code.co_names if n[:2] != "__")
+    if {"globals", "eval"} & (said := words(function)):
+        names = (word for word in sorted(said) if word[:2] != "__")
     yield from ((n, function.__globals__[n]) for n in names if n in function.__globals__)
     code, defaults = function.__code__, function.__defaults__ or ()
     parameters = reversed(code.co_varnames[: code.co_argcount])
@@ -87,7 +94,7 @@ def _members(name: str, container: Any) -> Variables:
 
 
 def _counts(key: str, value: Any) -> bool:
-    return key[:2] != "__" or type(value) is FunctionType
+    return key[:2] != "__" or key == "__pydantic_fields__" or type(value) is FunctionType
 
 
 def attributes(value: Any) -> dict[str, Any]:
@@ -97,9 +104,9 @@ def attributes(value: Any) -> dict[str, Any]:
         found |= (
             vars(value) if isinstance(value, type) else object.__getattribute__(value, "__dict__")
         )
-    for base in type(value).__mro__ if is_users(type(value)) else ():
+    for base in type(value).__mro__ if hasattr(type(value), "__slots__") else ():
         for key, slot in vars(base).items():
-            if type(slot) is MemberDescriptorType and is_users(base):
+            if type(slot) is MemberDescriptorType and "__slots__" in vars(base):
                 with contextlib.suppress(AttributeError):
                     found[key] = slot.__get__(value)
     return {key: each for key, each in found.items() if isinstance(key, str) and key}

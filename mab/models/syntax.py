@@ -31,7 +31,8 @@ def nested(code: CodeType) -> Iterator[CodeType]:
 def words(value: Any) -> set[str]:
     """The names and strings in a function or a tree."""
     if isinstance(value, ast.AST):
-        found = [getattr(n, key, 0) for n in ast.walk(value) for key in ("attr", "name", "value")]
+        keys = ("attr", "name", "id", "value")
+        found = [getattr(node, key, None) for node in ast.walk(value) for key in keys]
     elif type(value) is FunctionType:
         found = [each for c in nested(value.__code__) for each in (*c.co_names, *c.co_consts)]
         found += [word for each in found if isinstance(each, tuple) for word in each]
@@ -146,11 +147,27 @@ def imported_files(names: Iterable[str], folders: list[str]) -> Iterator[tuple[s
             path = list(spec.submodule_search_locations or ())
 
 
-def named_file(text: str) -> Iterator[tuple[str, ast.AST]]:
-    """The file that a string names, if it is one of Python, and those that it imports."""
-    if tree := _tree_of(text):
-        yield os.path.basename(text), tree
-        yield from imported_files(imports(tree, ""), [os.path.dirname(os.path.abspath(text))])
+def files_of(
+    names: Iterable[str], said: set[str], folders: list[str]
+) -> Iterator[tuple[str, ast.AST]]:
+    """The user's files that code may run, which imports `names` and has the words `said`.
+
+    It may name a file or a module in a string, and may add to `sys.path` a folder that it names.
+    """
+    texts = sorted(word for word in said if len(word) < 500 and word.isprintable())
+    if "path" in said and said & {"append", "insert"}:
+        bases = [os.path.join(folder, *[os.pardir] * up) for folder in folders for up in range(3)]
+        named = (
+            os.path.abspath(os.path.join(base, text)) for base in bases for text in ("", *texts)
+        )
+        folders = [*folders, *filter(os.path.isdir, dict.fromkeys(named))]
+    if said & {"import_module", "__import__"}:
+        names = [*names, *(text for text in texts if text.replace(".", "").isidentifier())]
+    yield from imported_files(names, folders)
+    for path in (os.path.join(folder, text) for text in texts for folder in folders):
+        if tree := _tree_of(path):
+            yield os.path.basename(path), tree
+            yield from imported_files(imports(tree, ""), [os.path.dirname(os.path.abspath(path))])
 
 
 def _tree_of(path: str) -> ast.Module | None:

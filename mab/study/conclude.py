@@ -14,7 +14,7 @@ from mab.arrays import Array
 from mab.checks.outputs import Figure, check_completeness, check_outputs, check_settling
 from mab.checks.reading import check_uses
 from mab.errors import announce
-from mab.findings import Finding
+from mab.findings import INPUT_MODELS, Finding
 from mab.inputs.sampler import Use
 from mab.intervals.percentile import Interval, percentile_interval, simultaneous_level
 from mab.intervals.response import Response
@@ -82,13 +82,16 @@ def conclude(
     for quantity in (each for each in outputs if each.output in echoes):
         outputs[quantity] = dataclasses.replace(outputs[quantity], is_echo=True)
     uses = experiment.uses()
-    announce(*check_completeness(experiment, names), *check_uses(experiment))
+    of_uses = list(check_uses(experiment))
+    # A program can catch these as warnings. The rest are only in the result.
+    announce(*check_completeness(experiment, names))
+    announce(*(each for each in of_uses if each.check == INPUT_MODELS.name))
     figures = [
         Figure(_label(q, scenarios), outcome.responses[q], output.confidence_interval)
         for q, output in outputs.items()
         if q.against is None and not output.is_echo
     ]
-    found = (*findings, check_settling(*outcome.stop), *check_outputs(figures))
+    found = (*findings, *of_uses, check_settling(*outcome.stop), *check_outputs(figures))
     shared: dict[str, Any] = {
         "n_reused": len(experiment.reused) + min(experiment.n_trials_reused, experiment.n_trials),
         "findings": _without_contradictions(found),

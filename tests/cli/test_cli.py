@@ -87,7 +87,7 @@ def test_run_gives_json_resumes_and_reports_again(run, study):
     assert run("report", "out/result.json")[0] == 0
     assert Path("out/result.html").read_text() == Path("out/report.html").read_text()
     study.write_text(STUDY + "[arguments]\nspeed = 2")
-    assert "--fresh" in run("run", study, "--out", "out")[0]
+    assert "--fresh" not in run("run", study, "--out", "out", "--same-model")[0]
     assert run("run", study, "--out", "out", "--fresh")[0] == 0
     assert Path("out/replications-old1.sqlite").exists()
 
@@ -235,13 +235,16 @@ def test_the_import_command_that_export_prints_works(run, study):
     assert run(*shlex.split(command)[1:])[0] == 0
 
 
-def test_a_title_and_arguments_are_remembered(run, study):
+def test_a_title_and_arguments_are_remembered(run, study, monkeypatch):
     study.write_text(f'title = "Night shift"{STUDY}[arguments]\nspeed = 1')
     run("run", study, "--out", "out")
     run("report", "out/result.json")
     assert "<title>Night shift" in Path("out/result.html").read_text()
     study.write_text(study.read_text() + ".0000000000001")
-    assert "arguments changed" in run("run", study, "--out", "out")[0]
+    shown = []
+    monkeypatch.setattr("mab.cli.app._show_warning", lambda message, *_: shown.append(str(message)))
+    assert "reused" not in run("run", study, "--out", "out")[1]
+    assert "The change is in 'speed'" in shown[0]
 
 
 def test_a_script_beside_the_study_runs_and_cannot_spoil_the_json(study, tmp_path):

@@ -39,7 +39,7 @@ def test_seeds_are_distinct_for_many_points_or_many_replications(study):
     "returned", [ROW, Pair(**ROW), Summary(**ROW), pd.Series(ROW), pd.DataFrame([ROW])]
 )
 def test_what_models_return_is_read(returned):
-    assert read_outputs(returned) == ({"wait": 1.5, "served": 3}, {}, {})
+    assert read_outputs(returned)[:3] == ({"wait": 1.5, "served": 3}, {}, {})
 
 
 @pytest.mark.parametrize(
@@ -108,10 +108,14 @@ def test_a_model_that_does_not_repeat_gets_a_warning():
 
 
 def test_an_unread_input_is_refused_early():
-    model = Counted(lambda inputs, seed: inputs["arrival"].sample())
+    seeds = []
     with pytest.raises(mab.MabError, match="never read the input 'service'"):
-        mab.analyze(model, queue_inputs(), method="classic", rng=1)
-    assert len(model.seeds) <= 20
+        mab.analyze(
+            lambda x, seed: seeds.append(seed) or x["arrival"].sample(),
+            queue_inputs(),
+            method="classic",
+        )
+    assert len(seeds) <= 20
 
 
 def test_an_input_for_a_rare_branch_is_only_mentioned():

@@ -24,7 +24,7 @@ TABLE = pd.DataFrame({"wait": [1.0, 2, 6], "who": list("abc")})
     ],
 )
 def test_entities_give_their_mean_and_a_summary(returned, name):
-    assert read_outputs(returned) == ({name: 3}, {}, {name: [3, 1, 2, 6]})
+    assert read_outputs(returned)[:3] == ({name: 3}, {}, {name: [3, 1, 2, 6]})
 
 
 def test_a_missing_value_is_not_dropped_and_a_bare_tuple_is_not_averaged():

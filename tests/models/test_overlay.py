@@ -49,6 +49,12 @@ SCRIPTS = {
     " HERE / 'data/in.csv'],"
     "check=True); open('../out/old.txt', 'w').write('x');"
     "seen = open('results.csv').read() + open('data/in.csv').read()",
+    "logging": "import logging; log = logging.getLogger('m'); log.handlers or log.addHandler("
+    "logging.FileHandler('../out/old.txt')); log.error('a'); seen = open('../out/old.txt').read()",
+    "temporary": "import tempfile; f = tempfile.NamedTemporaryFile(dir='.', delete=False);"
+    "f.write(b'x'); f.close(); os.replace(f.name, 'results.csv');"
+    "seen = open('results.csv').read()",
+    "links": "os.symlink('results.csv', 'latest'); seen = open('latest').read()",
     "shell": "os.system('echo new> results.csv'); seen = open('results.csv').read()",
 }
 

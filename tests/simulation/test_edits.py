@@ -32,6 +32,8 @@ class Kind(enum.Enum):
     NEW = 41
 
 class Base:
+    stamp = helper.time.time()
+
     def __init__(self):
         self.beds = 51
 
@@ -70,7 +72,7 @@ def run(inputs, seed, servers, days=91):
     total = 0  # a comment
     if seed % 20 == 0 and LIMIT or RATES:
         total += late.more(92)
-    total += helper.cost()
+    total += helper.cost() + Ward.nurses + WARD.fee() + WARD.tax + Settings.hours
     return total, HERE, TABLE, FRAME, REPAIR, LONG, Kind, WARD, Settings, cached, STEPS
 
 model = functools.partial(run, servers=93)
@@ -103,8 +105,8 @@ def digest_in(folder, *changes):
         ("= 2, {", "= 4, {", "LIMIT"),
         ("[1, 2]", "[1, 3]", "RATES['day'][1]"),
         ("7: 3", "8: 3", "RATES"),
-        ("5.0", "6.0", "TABLE"),
-        ("11, 12", "11, 13", "FRAME"),
+        ("5.0", "6.0", "TABLE[1]"),
+        ("11, 12", "11, 13", "FRAME['cost'][1]"),
         ("gamma(21)", "gamma(22)", "REPAIR"),
         ("gamma(21)", "lognorm(21)", "REPAIR"),
         ("range(60)", "range(1, 61)", "LONG"),
@@ -179,6 +181,35 @@ def test_a_rare_branch_in_a_script_is_seen_and_the_old_replications_are_kept(tmp
     (moved := tmp_path / "moved").mkdir()
     again = run("# The cost.\n" + SCRIPT.replace(" / ", "/"), folder=moved)
     assert (again, again.n_reused) == (first, 20)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sys.path.append('../src'); import params",
+        "sys.path.insert(0, str(pathlib.Path(__file__).parent.parent)); from src import params",
+        "sys.path.append('../src'); importlib.import_module('params')",
+        "exec(open('../src/params.py').read())",
+    ],
+)
+def test_a_scripts_files_are_found_however_it_reaches_them(tmp_path, line):
+    for folder in ("src", "scripts"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "scripts" / "m.py").write_text(f"import importlib, pathlib, sys\n{line}")
+    digests = []
+    for price in (1, 2):
+        (tmp_path / "src" / "params.py").write_text(f"PRICE = {price}")
+        digests.append(digest(mab.ScriptModel(tmp_path / "scripts" / "m.py"), {}))
+    assert edits(*digests, ())[0].endswith("params.py")
+
+
+def test_a_setting_in_the_environment_counts(monkeypatch):
+    def model(inputs, seed):
+        return float(os.environ.get("BEDS", "4"))
+
+    before = digest(model, {})
+    monkeypatch.setenv("BEDS", "5")
+    assert edits(before, digest(model, {}), ()) == ["the environment variable BEDS"]
 
 
 def late(limit):
@@ -267,13 +298,14 @@ def test_what_the_model_itself_changes_is_no_edit_but_its_neighbours_are(study):
     def model(inputs, seed):
         log.append(random.random())
         settings["mean"], tally[0] = inputs["service"].mean, tally[0] + 1
+        wards[0] = inputs["arrival"].mean
         return load(inputs, seed) * settings["price"]
 
-    log, settings, tally = [], {"mean": 0, "price": 1}, [0]
+    log, settings, tally, wards = [], {"mean": 0, "price": 1}, [0], np.ones(2)
     with warnings.catch_warnings(action="error"):
         assert [study(model).n_reused for _ in range(3)] == [0, 60, 60]
-    settings["price"] = 2
-    with pytest.warns(mab.MabWarning, match=r"change is in \"settings\['price'\]\"\."):
+    settings["price"] = wards[1] = 2
+    with pytest.warns(mab.MabWarning, match=r"is in \"settings\['price'\]\", 'wards\[1\]'\."):
         assert study(model).n_reused == 0
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from mab.arrays import Array, Rng
 from mab.errors import InvalidValue
-from mab.findings import DOUBTFUL, WIRING, Finding
+from mab.findings import WIRING, Finding
 from mab.inputs.arrivals.poisson import Profile
 from mab.inputs.arrivals.smoothing import Smoother
 from mab.inputs.data.numbers import refuse
@@ -148,12 +148,10 @@ class RateProfile(Fit):
 
     def check_use(self, name: str, use: Use | None) -> Iterator[Finding]:
         if self.moments[-1] and use and use & ~(Use.MEAN | Use.SPREAD) == Use.PARAMS:
-            yield Finding(
-                WIRING,
-                DOUBTFUL,
+            yield WIRING.doubts(
                 f"The days of {name!r} differ in how busy they are, but the model takes only its "
                 "rates. If it draws arrivals from those, busy days are missing. Draw with "
-                ".time_to_next(now), or scale each day's rates as .params['day_cv'] says.",
+                ".time_to_next(now), or scale each day's rates as .params['day_cv'] says."
             )
 
 

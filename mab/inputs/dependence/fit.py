@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mab.arrays import Array, Rng
-from mab.findings import DOUBTFUL, OBSERVATIONS, Finding
+from mab.findings import OBSERVATIONS, Finding
 from mab.inputs.dependence.autoregression import Autoregression, inflation
 from mab.inputs.dependence.serial import Serial
 from mab.inputs.description import Description
@@ -114,11 +114,9 @@ class Dependent(Fit):
 
     def check(self) -> Iterator[Finding]:
         if 0 < (count := self.observations.n_groups) < FEW_GROUPS:
-            yield Finding(
-                OBSERVATIONS,
-                DOUBTFUL,
+            yield OBSERVATIONS.doubts(
                 f"{count} groups are very few, and the interval may be too narrow. Collect at "
-                f"least {FEW_GROUPS}.",
+                f"least {FEW_GROUPS}."
             )
         yield from self._base.check()
 

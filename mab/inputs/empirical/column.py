@@ -7,7 +7,7 @@ import numpy as np
 
 from mab.arrays import Array
 from mab.errors import InvalidValue
-from mab.findings import DOUBTFUL, INPUT_MODELS, Finding
+from mab.findings import INPUT_MODELS, Finding
 from mab.inputs.data.numbers import check_varies, is_whole
 from mab.inputs.data.observations import Observations
 from mab.inputs.description import Bars, Description, histogram
@@ -172,12 +172,10 @@ class Empirical(Weighted):
         yield from (found := list(super().check_use(name, use)))
         takes_numbers = use is None or not use & (Use.DRAWS | Use.UNLISTED)
         if self._closest and not self._closest.fits and takes_numbers and not found:
-            yield Finding(
-                INPUT_MODELS,
-                DOUBTFUL,
+            yield INPUT_MODELS.doubts(
                 f"Input {name!r}: no family fits these data well, but the model only takes numbers "
                 f"from it, such as those of the closest family, {self.family}. The interval may be "
-                "misplaced. Draw with .sample(), which follows the observations.",
+                "misplaced. Draw with .sample(), which follows the observations."
             )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mab.arrays import Array, Rng
-from mab.findings import DOUBTFUL, OBSERVATIONS, Finding
+from mab.findings import OBSERVATIONS, Finding
 from mab.inputs.data.observations import Observations
 from mab.inputs.description import Description
 from mab.inputs.empirical import cells
@@ -127,12 +127,10 @@ class Weighted(Fit):
         yield from super().check()
         known = self.observations.size - self.observations.n_censored
         if self._lacks_tail and FEW <= known < FEW_WITHOUT_TAILS:
-            yield Finding(
-                OBSERVATIONS,
-                DOUBTFUL,
+            yield OBSERVATIONS.doubts(
                 f"{known} observations are too few for the family 'empirical', which never draws "
                 "beyond them, so the interval may be too narrow. Leave the family out to allow for "
-                f"larger values, or collect at least {FEW_WITHOUT_TAILS}.",
+                f"larger values, or collect at least {FEW_WITHOUT_TAILS}."
             )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from mab.arrays import Array, Rng
-from mab.findings import DOUBTFUL, INPUT_MODELS, OBSERVATIONS, PASSED, Finding
+from mab.findings import INPUT_MODELS, OBSERVATIONS, Finding
 from mab.inputs.data.numbers import check_varies
 from mab.inputs.data.observations import Observations
 from mab.inputs.fit import Fit
@@ -133,9 +133,9 @@ class Parametric(Fit):
             yield only_one_value(given)
         elif misfit := self._misfit():
             remedy = "Leave the family out, and the model draws from the observations themselves."
-            yield Finding(INPUT_MODELS, DOUBTFUL, f"{misfit} {remedy}")
+            yield INPUT_MODELS.doubts(f"{misfit} {remedy}")
         elif has_cdf(self.model):
-            yield Finding(INPUT_MODELS, PASSED, "the named families fit")
+            yield INPUT_MODELS.passes("the named families fit")
 
     def _misfit(self) -> str:
         given, observed = self.observations, self._matching.observed
@@ -172,9 +172,7 @@ class PoissonRate(Parametric):
 
 def only_one_value(observations: Observations) -> Finding:
     """The warning for counts, or answers of yes or no, that are all the same."""
-    return Finding(
-        OBSERVATIONS,
-        DOUBTFUL,
+    return OBSERVATIONS.doubts(
         f"every observation is {observations.data[0]:g}. Only the adjusted interval allows for "
-        "the chance that another value occurs.",
+        "the chance that another value occurs."
     )
