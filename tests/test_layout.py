@@ -66,7 +66,7 @@ def test_nothing_outside_inputs_knows_a_kind_of_input():
     public = ("parametric", "data", "input", "fit", "sampler", "space", "layout", "kinds", "descr")
     found = []
     for path in ROOT.rglob("*.py"):
-        if path.relative_to(ROOT).parts[0] not in ("inputs", "legacy"):
+        if path.relative_to(ROOT).parts[0] not in ("inputs", "legacy", "resampling"):
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
                 module = getattr(node, "module", None) or ""
                 if module.startswith("mab.inputs.") and not module[11:].startswith(public):

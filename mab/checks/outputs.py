@@ -21,11 +21,13 @@ MOST_NAMED = 4
 
 
 class Figure(NamedTuple):
-    """An output of one scenario. `label` names both."""
+    """An output of one scenario, or a difference, which `label` names."""
 
     label: str
     response: Response
     interval: Interval
+    estimate: float
+    level: float
 
 
 def check_completeness(experiment: Experiment, names: Sequence[str]) -> Iterator[Finding]:
@@ -43,16 +45,6 @@ def check_completeness(experiment: Experiment, names: Sequence[str]) -> Iterator
             f"The model's output {listing(sorted(lacking))} is left out, as the stored "
             "replications were run without it. Name it in outputs= to have them run again."
         )
-
-
-def check_settling(reason: str, settled: bool) -> Finding:
-    """From why the study stopped."""
-    if settled:
-        return METAMODEL.passes("more replications would not move the limits")
-    return METAMODEL.doubts(
-        f"The interval has not settled: {reason}, and more replications could still move its "
-        "limits. Run again with a larger budget."
-    )
 
 
 def check_outputs(figures: Sequence[Figure]) -> Iterator[Finding]:
@@ -103,7 +95,8 @@ def _weaknesses(response: Response, interval: Interval) -> Iterator[str]:
     if estimand.status == "constant":
         yield (
             f"was constant at {values[0]:g} in all {len(values):,} replications. If it counts a "
-            "rare event, the interval is too narrow: run the model for longer."
+            "rare event, the interval is too narrow: run the model for longer. If it needs a value "
+            "that was never observed, name a family, or declare that value with a count of 0."
         )
     elif isinstance(response, Flat):
         yield "has no usable spread of resamples or design points, so its interval is too narrow."

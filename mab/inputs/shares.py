@@ -9,7 +9,7 @@ import numpy as np
 
 from mab.arrays import Array, Rng
 from mab.errors import InvalidValue
-from mab.findings import Finding
+from mab.findings import OBSERVATIONS, Finding
 from mab.inputs.data.numbers import refuse
 from mab.inputs.data.observations import Observations
 from mab.inputs.description import Bars
@@ -23,6 +23,10 @@ from mab.inputs.parametric.member import Member, members
 from mab.inputs.parametric.summary import moments_of
 
 MOST_CATEGORIES = 200
+# The prior takes about this share from the categories that were seen.
+PRIOR_SHARE = 0.04
+# With fewer labels than this, one that occurs 3 times in 100 is missed in over 1 sample of 20.
+FEW_LABELS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +72,8 @@ class Shares(Fit):
 
     def resample(self, n: int, rng: Rng, *, adjusted: bool) -> Array:
         counts, size = self._counts, self.observations.size
-        if adjusted:  # Jeffreys' posterior for two categories: a share of 0 or 1 is still uncertain
-            shares = rng.dirichlet(counts + 1 / len(counts), n)
+        if adjusted:
+            shares = rng.dirichlet(counts + _prior(counts), n)
         else:
             shares = rng.multinomial(size, counts / counts.sum(), n) / size
         return np.delete(shares, self._implied, axis=1)
@@ -150,6 +154,26 @@ class Categorical(Shares):
             return None
         return np.delete(input_model.params["probabilities"], self._implied).tolist()
 
+    def check(self) -> Iterator[Finding]:
+        """A label that was never seen cannot be drawn, unless it is declared."""
+        yield from super().check()
+        given = self.observations
+        if given.worth or not self._counts.all():
+            return
+        share = 1 - 0.05 ** (1 / given.size)
+        remedy = "mab.Input(labels, counts=...) and a count of 0"
+        if given.size < FEW_LABELS and given.counts is None:
+            yield OBSERVATIONS.doubts(
+                f"{given.size} observations may have missed a label that occurs up to {share:.1%} "
+                "of the time, and the model never draws one that was not seen. If there can be "
+                f"another, declare it with {remedy}. If not, give the counts of these alone."
+            )
+        elif share > 0.001:
+            yield OBSERVATIONS.passes(
+                f"any label that was never seen occurs under {share:.1%} of the time (if one "
+                f"matters, declare it with {remedy})"
+            )
+
     def course(self) -> Course:
         """Labels have no order, so it follows whether each is the commonest."""
         if self.observations.is_serial or len(self._names) == 2:
@@ -158,6 +182,16 @@ class Categorical(Shares):
         if self.observations.n_groups:
             remedy = "Make each stretch an input of its own."
         return Course(self._codes == self._implied, remedy)
+
+
+def _prior(counts: Array) -> Array:
+    """Jeffreys' half an observation for each rare category, as far as the common ones can bear it.
+
+    With two categories both get it. Those of many add up to at most 1 + PRIOR_SHARE m, or so.
+    """
+    rarity = 1 / (counts + 1)
+    total = max(PRIOR_SHARE * counts.sum(), 1.5)
+    return np.clip(total * rarity / rarity.sum(), 1 / len(counts), 0.5)
 
 
 def _stated(figures: Mapping[str, Any], size: int) -> tuple[Array, Array]:

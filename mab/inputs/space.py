@@ -51,6 +51,10 @@ class MomentSpace:
             np.arange(len(self.fits)), [each.stop - each.start for each in self.columns]
         )
 
+    def is_fitted(self, points: Array) -> Array:
+        """Which points are the fitted inputs."""
+        return np.isclose(points, self.fitted, rtol=1e-9, atol=0)[:, self.is_moment].all(axis=1)
+
     def roughness(self, points: Array) -> Array | None:
         """For each point, the share of the rough inputs that are resampled, if any is rough."""
         parts = [columns for fit, columns in self.parts() if fit.layout.is_rough]

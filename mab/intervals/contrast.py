@@ -55,3 +55,6 @@ class Contrast(Response):
         terms = x * np.linalg.lstsq(x, ranks - ranks.mean())[0]
         inputs = range(self._owners.max() + 1)
         return np.array([terms[:, self._owners == i].sum(axis=1).var() for i in inputs])
+
+    def contribution_error(self, rng: Rng) -> float:
+        return max(each.contribution_error(rng) for each in self._pair)

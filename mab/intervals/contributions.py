@@ -12,6 +12,8 @@ PREDICTIONS = 20_000
 LEAST_WALKS = 1_500
 # Beyond this many inputs, a step for each would cost more than the whole rest of a study.
 MOST_STEPS = 13
+# The slopes' prior is fitted to them, which flatters a leader. Errors were this much larger.
+SELECTION = 1.7
 
 
 def grouped_effects(
@@ -47,3 +49,14 @@ def shapley_effects(
         values.append(surface(here))
     terms = np.diff(values, axis=0) * (values[-1] - values[0]) / 2
     return np.maximum(np.bincount(turns.T.ravel(), terms.ravel(), n_inputs) / walks, 0)
+
+
+def share_error(effects: Array, unknown: Array, owners: Array, rng: Rng) -> float:
+    """How far the share that is most wrong could be off.
+
+    Each coordinate has a squared slope in `effects`, and that slope's variance in `unknown`.
+    """
+    slopes = np.sqrt(effects) + np.sqrt(unknown) * rng.standard_normal((200, len(effects)))
+    parts = np.vstack([effects + unknown, slopes**2]) @ np.eye(owners.max() + 1)[owners]
+    shares = parts / np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
+    return min(SELECTION * float(np.quantile(np.abs(shares[1:] - shares[0]).max(axis=1), 0.9)), 1)

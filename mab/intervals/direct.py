@@ -1,11 +1,14 @@
 """A response read from replications at the resamples themselves."""
 
+import functools
 import math
 
 import numpy as np
 from scipy import stats
 
 from mab.arrays import Array, Rng
+from mab.intervals.centring import centred
+from mab.intervals.contributions import share_error
 from mab.intervals.estimand import Estimand
 from mab.intervals.percentile import Interval, percentile_interval
 from mab.intervals.response import Response
@@ -13,15 +16,20 @@ from mab.kriging.noise import smooth_variance
 
 
 class Simulated(Response):
-    """Design point 0 is the fitted inputs, and point i is row i - 1 of `resamples`."""
+    """Design point 0 is the fitted inputs, and point i is row i - 1 of `resamples`.
 
-    def __init__(self, estimand: Estimand, resamples: Array, owners: Array, n_inputs: int) -> None:
+    `offsets` is how far the resamples lie from the fitted inputs on average.
+    """
+
+    def __init__(
+        self, estimand: Estimand, resamples: Array, offsets: Array, owners: Array, n_inputs: int
+    ) -> None:
         self.estimand, self._owners, self._n_inputs = estimand, owners, n_inputs
         points, means, variances, counts = estimand.by_point
         self._centre = estimand.values[estimand.points == 0]
         rows, self._y = points[points > 0] - 1, means[points > 0]
         self._noise, self._counts = (variances / counts)[points > 0], counts[points > 0]
-        self._resamples, self._rows = resamples, rows
+        self._resamples, self._offsets, self._rows = resamples, offsets, rows
         # A resample whose replications all failed has no value, and is left out.
         self._kept = estimand.infinite != 0
         self._kept[rows] = True
@@ -55,7 +63,9 @@ class Simulated(Response):
             trend + residuals * np.sqrt(real) + np.sqrt(noise / size) * rng.standard_normal(size)
         )
         share = noise.mean() * terms / size / (draws.var() or 1)
-        return self._spread(draws), min(1.0, share)
+        slopes = self._slopes[0]
+        moved = centred(self._x, self._offsets, slopes**2, self._owners) - self._x
+        return self._spread(draws + moved @ slopes), min(1.0, share)
 
     def at_fit(self, level: float) -> tuple[float, Interval]:
         return self._average(self._centre if len(self._centre) > 1 else self._y, level)
@@ -70,13 +80,20 @@ class Simulated(Response):
         gaps = [abs(a - b) / 2 for a, b in zip(outer, inner, strict=True)]
         return np.array([gap if math.isfinite(gap) else 0.0 for gap in gaps])
 
+    @functools.cached_property
+    def _slopes(self) -> tuple[Array, Array]:
+        """Those of a regression on the moments, and the variance of each."""
+        slopes = np.linalg.lstsq(self._x, self._y - self._y.mean())[0]
+        return slopes, np.full(len(slopes), (self._y - self._x @ slopes).var() / len(self._y))
+
     def contributions(self, rng: Rng) -> Array:
         """The variance of each input's terms in the regression, less what noise puts there."""
-        slopes = np.linalg.lstsq(self._x, self._y - self._y.mean())[0]
-        chance = (self._y - self._x @ slopes).var() / len(self._y)
-        parts = np.bincount(self._owners, slopes**2, self._n_inputs)
-        beyond = np.maximum(parts - chance * np.bincount(self._owners, minlength=self._n_inputs), 0)
-        return beyond if beyond.any() else parts
+        slopes, unknown = self._slopes
+        parts, chance = (np.bincount(self._owners, x, self._n_inputs) for x in (slopes**2, unknown))
+        return np.maximum(parts - chance, 0) if (parts > chance).any() else parts
+
+    def contribution_error(self, rng: Rng) -> float:
+        return share_error(self._slopes[0] ** 2, self._slopes[1], self._owners, rng)
 
 
 def _regression(x: Array, y: Array) -> tuple[Array, Array]:

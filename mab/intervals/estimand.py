@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class Estimand:
     target : the range that it should lie in.
     probability : if it is a percentile, which; the values are then pseudo-values.
     n_beyond : for a percentile, the entities that are expected in its tail.
+    step : for a percentile of whole numbers, their greatest common divisor. The values, bounds
+        and target are then of each number spread evenly up to the next, and `whole` maps them back.
     """
 
     points: Array
@@ -39,6 +42,7 @@ class Estimand:
     target: tuple[float, float] = UNBOUNDED
     probability: float = 0.0
     n_beyond: float = math.inf
+    step: float = 0.0
 
     @cached_property
     def by_point(self) -> tuple[Array, Array, Array, Array]:
@@ -67,6 +71,11 @@ class Estimand:
     def finish(self, means: Array, infinite: Array | float) -> Array:
         """Keep means within the limits, and make the unstable ones infinite."""
         return np.clip(np.clip(means, *self.limits) + infinite, *self.bounds)
+
+
+def whole(spread: Any, step: float) -> Any:
+    """The percentile of whole numbers, from that of the same numbers spread up to the next."""
+    return np.floor(np.divide(spread, step) + 1e-9) * step if step else spread
 
 
 def evident_limits(values: Array, bounds: tuple[float, float]) -> tuple[float, float]:

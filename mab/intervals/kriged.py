@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from mab.arrays import Array, Rng
-from mab.intervals.contributions import grouped_effects
+from mab.intervals.contributions import grouped_effects, share_error
 from mab.intervals.estimand import Estimand
+from mab.intervals.estimate import Agreement, Estimate
 from mab.intervals.percentile import Interval, percentile_interval
 from mab.intervals.response import Check, Response
 from mab.kriging.generalized import Candidate
@@ -19,9 +20,12 @@ from mab.kriging.metamodel import Metamodel
 BAND = 0.7
 # This many stand for a band, whose covariance matrix is then cheap.
 BAND_POINTS = 60
+# The design points that can speak for a limit.
+FEWEST_NEAR = 4
 # No mean lies further from the replications than this many times their range. On a log scale,
-# a wide error bar would otherwise reach absurd values.
-REACH = 3
+# a wide error bar would otherwise reach absurd values. The reach shrinks by e with so many design
+# points, as it grows unlikely that all of them fell short of a limit.
+REACH, REACH_POINTS = 3, 50
 # Contributions count this share of each slope's posterior variance. The slopes' prior is fitted to
 # them, so they shrink too little for all of it to be due: that took 0.06 from a leader's 0.68.
 SLOPE_ERROR_SHARE = 0.25
@@ -31,6 +35,7 @@ class Kriged(Response):
     """`resamples` and `fitted` are in the metamodel's coordinates, whose inputs `owners` names.
 
     `candidates` are the fits on every scale that was tried, from which the next fit starts.
+    Without an `estimate`, the metamodel's own prediction stands for it, as in the paper.
     """
 
     def __init__(
@@ -42,10 +47,11 @@ class Kriged(Response):
         owners: Array,
         n_inputs: int,
         candidates: Sequence[Candidate] = (),
+        estimate: Estimate | None = None,
     ) -> None:
         self.candidates, self._errors = candidates, dict[float, Array]()
         self.estimand, self.metamodel, self.scale = estimand, metamodel, metamodel.link.name
-        self._resamples, self._fitted = resamples, fitted
+        self._resamples, self._fitted, self.estimate = resamples, fitted, estimate
         self._owners, self._n_inputs = owners, n_inputs
         # Each resample's own part of the nugget is unknown, and any fixed draws will stand for it.
         self._nugget = metamodel.nugget_sd * np.random.default_rng(0).standard_normal(
@@ -57,7 +63,7 @@ class Kriged(Response):
 
     def _finish(self, latent: Array) -> Array:
         least, most = self.estimand.values.min(), self.estimand.values.max()
-        reach = REACH * (most - least)
+        reach = REACH * (most - least) * math.exp(-len(self.estimand.by_point[0]) / REACH_POINTS)
         means = np.clip(self.metamodel.link.inverse(latent), least - reach, most + reach)
         return self.estimand.finish(means, self.estimand.infinite)
 
@@ -76,9 +82,41 @@ class Kriged(Response):
         return draws, float(error / (error + spread or 1))
 
     def at_fit(self, level: float) -> tuple[float, Interval]:
-        centre, sd = self.metamodel.latent(self._fitted), self.metamodel.sd(self._fitted)
-        latent = centre + special.ndtri((1 + level) / 2) * sd * np.array([-1, 0, 1])
-        return self._finish_at_fit(*self.metamodel.link.inverse(latent))
+        link, sides = self.metamodel.link, np.array([-1, 0, 1])
+        if self.estimate is None:
+            half = special.ndtri((1 + level) / 2) * self.metamodel.sd(self._fitted)
+            return self._finish_at_fit(
+                *link.inverse(self.metamodel.latent(self._fitted) + half * sides)
+            )
+        mean, half = np.array([self.estimate.mean]), self.estimate.half_width(level)
+        # On the link's scale the interval has the skewness that replications have near a bound.
+        if link.low < mean - half and mean + half < link.high:
+            return self._finish_at_fit(
+                *link.inverse(link(mean) + half / link.slope(link(mean)) * sides)
+            )
+        return self._finish_at_fit(*mean + half * sides)
+
+    def agreements(self, level: float) -> list[Agreement]:
+        """Near a limit, the design points in the outer tenth or so of the resamples count."""
+        found = [self.estimate.agreement] if self.estimate and self.estimate.agreement else []
+        latent, sd = self.metamodel.left_out()
+        errors, link = self.metamodel.leave_one_out()[1], self.metamodel.link
+        for band, side in zip(self.bands(level), ("lower", "upper"), strict=True):
+            if not band.size:
+                continue
+            reach = np.abs(self._latent[band] - (limit := np.median(self._latent[band]))).max()
+            near = np.abs(latent - limit) <= max(reach, self._latent.std() / 2)
+            if near.sum() >= FEWEST_NEAR:
+                weights, at = sd[near] ** -2, np.array([limit])
+                shift = weights @ (errors * sd)[near] / weights.sum()
+                error = max(1, np.sqrt(np.mean(errors[near] ** 2))) / np.sqrt(weights.sum())
+                predicted, slope = link.inverse(at)[0], link.slope(at)[0]
+                count = int(self.estimand.by_point[3][near].sum())
+                place = f"near the {side} limit"
+                found.append(
+                    Agreement(place, count, predicted + slope * shift, predicted, slope * error)
+                )
+        return found
 
     def bands(self, level: float) -> list[Array]:
         """For each limit, the resamples whose means lie around it; none if it is infinite."""
@@ -137,15 +175,20 @@ class Kriged(Response):
             return np.clip(self.metamodel.mean(x), low, high)
 
         metamodel, x = self.metamodel, self._resamples
-        linear, unknown = (
-            np.bincount(self._owners, effects(x), self._n_inputs)
-            for effects in (metamodel.linear_effects, metamodel.unknown_effects)
-        )
+        linear, unknown = (np.bincount(self._owners, e, self._n_inputs) for e in self._effects)
         # Small slopes are shrunk to 0, which would hand their share to the leaders.
         unknown *= (
             SLOPE_ERROR_SHARE * metamodel.link.slope(np.median(self._latent, keepdims=True)) ** 2
         )
         return grouped_effects(surface, x, self._owners, linear, rng) + unknown
+
+    def contribution_error(self, rng: Rng) -> float:
+        return share_error(*self._effects, self._owners, rng)
+
+    @functools.cached_property
+    def _effects(self) -> tuple[Array, Array]:
+        metamodel, x = self.metamodel, self._resamples
+        return metamodel.linear_effects(x), metamodel.unknown_effects(x)
 
     def check(self) -> Check:
         return Check(self.estimand.by_point[1], *self.metamodel.leave_one_out())

@@ -77,6 +77,29 @@ def pseudo_values(
     return found
 
 
+def step_of(summaries: Sequence[Sequence[float]]) -> float:
+    """The greatest common divisor of the entities, if all are whole numbers and some differ."""
+    values = np.concatenate([each[1:] for each in summaries])
+    if not len(values) or not (values % 1 == 0).all() or not 0 < np.ptp(values) < 2**53:
+        return 0.0
+    return float(np.gcd.reduce(np.unique(values).astype(np.int64)))
+
+
+def spread_out(summary: Sequence[float], step: float, offset: float) -> list[float]:
+    """A replication's whole numbers, each spread evenly up to the next. `offset` is uniform.
+
+    The percentile of whole numbers jumps as the inputs change. That of these does not, and rounds
+    down to it, since both have the same distribution function at the steps.
+    """
+    if not (count := int(summary[0])):
+        return list(summary)
+    values, kept = np.array(summary[1:]), ranks(count)
+    # A run of equal values is taken to begin halfway between the ranks that were kept.
+    edges = np.r_[0, (kept[1:] + kept[:-1] - 1) / 2, count]
+    first, last = edges[values.searchsorted(values)], edges[values.searchsorted(values, "right")]
+    return [count, *values + step * (kept - offset - first) / (last - first)]
+
+
 def _weights(count: int) -> Array:
     """How many entities each kept order statistic stands for."""
     kept = ranks(count)

@@ -9,7 +9,11 @@ from scipy import special
 
 from mab.arrays import Array, Rng
 from mab.intervals.estimand import Estimand
+from mab.intervals.estimate import Agreement
 from mab.intervals.percentile import Interval, percentile_interval
+
+# Limits that will be rounded to whole steps need no more precision than if they were so many apart.
+STEPS_OF_WIDTH = 4
 
 
 class Check(NamedTuple):
@@ -49,9 +53,17 @@ class Response(ABC):
     def contributions(self, rng: Rng) -> Array:
         """Each input's part of the variance, in any common unit."""
 
+    def contribution_error(self, rng: Rng) -> float:
+        """How far simulation noise could have moved an input's share."""
+        return 0.0
+
     def check(self) -> Check | None:
         """Leave-one-out diagnostics, if there is a metamodel."""
         return None
+
+    def agreements(self, level: float) -> list[Agreement]:
+        """How a metamodel compares with the replications at the fitted inputs and the limits."""
+        return []
 
     def relative_errors(self, level: float) -> Array:
         """`endpoint_errors` as shares of the width; if that is infinite, of the finite middle's."""
@@ -62,7 +74,7 @@ class Response(ABC):
         if not math.isfinite(high - low):
             finite = self.means[np.isfinite(self.means)]
             low, high = percentile_interval(finite, level / 2)
-        return errors / max(high - low, errors.sum())
+        return errors / max(high - low, errors.sum(), STEPS_OF_WIDTH * self.estimand.step)
 
     def _average(self, values: Array, level: float) -> tuple[float, Interval]:
         """The mean of replications, and Student's interval."""

@@ -7,6 +7,11 @@ from mab.arrays import Array
 from mab.intervals.percentile import percentile_interval
 
 
+def remaining(shares: Array, sizes: Array, more: Array) -> float:
+    """The share of the variance that `more` observations would leave. The rest is no input's."""
+    return float(shares @ (sizes / (sizes + more)) + max(1 - shares.sum(), 0))
+
+
 def predicted_width(
     distribution: Array, level: float, shares: Array, sizes: Array, more: Array
 ) -> float:
@@ -16,8 +21,7 @@ def predicted_width(
     distribution is treated as a rising function of a normal variable, whose sd falls to match:
     so a skewed interval stays skewed, and an infinite one can become finite.
     """
-    remaining = shares @ (sizes / (sizes + more)) + max(1 - shares.sum(), 0)
-    z = special.ndtri((1 + level) / 2) * np.sqrt(remaining)
+    z = special.ndtri((1 + level) / 2) * np.sqrt(remaining(shares, sizes, more))
     low, high = percentile_interval(distribution, 2 * special.ndtr(z) - 1)
     return high - low if low != high or np.isfinite(low) else np.inf
 

@@ -38,6 +38,6 @@ def observations_to_tell(
     wanted = (nearest / special.ndtri((1 + level) / 2)) ** 2
     for total in np.unique(np.geomspace(5, MOST_GROWTH * sizes.sum(), 150).astype(int)).tolist():
         more = sample_size.best_split(shares, sizes, total)
-        if shares.any() and shares @ (sizes / (sizes + more)) <= wanted:
+        if shares.any() and sample_size.remaining(shares, sizes, more) <= wanted:
             return total
     return None

@@ -79,11 +79,16 @@ class Metamodel:
         """The covariance of the errors in `latent`."""
         return self.scale**2 * self.posterior.covariance(self._features(x))
 
+    def left_out(self) -> tuple[Array, Array]:
+        """`latent` at each design point as predicted from the others, and its residual's sd."""
+        predicted, sd = self.posterior.leave_one_out()
+        return self.centre + self.scale * predicted, self.scale * sd
+
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each design point's mean as predicted from the others, and its standardised error."""
-        predicted, sd = self.posterior.leave_one_out()
-        errors = (self.posterior.y - predicted) / sd
-        return self.link.inverse(self.centre + self.scale * predicted), errors
+        latent, sd = self.left_out()
+        errors = (self.centre + self.scale * self.posterior.y - latent) / np.where(sd > 0, sd, 1)
+        return self.link.inverse(latent), errors
 
     def with_noise(self, factor: float) -> "Metamodel":
         """The same fit, had the noise variances been `factor` times as large."""

@@ -10,6 +10,8 @@ from mab.text import joined
 
 # Simulation is worth more effort once it makes up this share of the uncertainty.
 MUCH_SIMULATION = 0.15
+# An error in the contributions is stated from this size on.
+ROUGH_SHARES = 0.1
 
 
 def next_steps(study: StudyRecord) -> list[str]:
@@ -18,8 +20,11 @@ def next_steps(study: StudyRecord) -> list[str]:
     rows = [r for r in rows if r.output.status == "ok" and any(r.output.contributions.values())]
     pairs = [[_causes(row), more_data(row.output)] for row in rows]
     steps = pairs[0] if len(pairs) == 1 else [" ".join(pair) for pair in pairs]
-    if rows and (
-        max(r.output.simulation_share for r in rows) > MUCH_SIMULATION or not study.settled
+    if any(
+        not study.settled
+        or row.output.simulation_share > MUCH_SIMULATION
+        or not findings.knows_causes(row.output)
+        for row in rows
     ):
         budget = significant(4.0 * study.n_runs)
         steps.insert(len(pairs), f"Simulate more: try a budget of {budget} replications.")
@@ -33,10 +38,15 @@ def _causes(row: findings.Row) -> str:
     ranked = findings.ranked(output)
     named = [f"{n!r} ({roughly(share)})" for n, share in ranked[:MOST_NAMED] if share >= 0.005]
     simulation = f"{percent(output.simulation_share)} from simulation"
+    causes = f"is {'mostly ' if len(ranked) > MOST_NAMED else ''}due to {joined(named)}"
+    if not findings.knows_causes(output):
+        causes = "cannot be shared among the inputs without more replications"
+    elif output.contribution_error > ROUGH_SHARES:
+        causes += f", give or take {100 * round(output.contribution_error, 1):.0f} points"
     return (
         f"Of the uncertainty in {subject}, {percent(1 - output.simulation_share)} comes from the "
         f"data and {simulation if output.noisy else 'the replications showed no noise'}. The "
-        f"data's part is {'mostly ' if len(ranked) > MOST_NAMED else ''}due to {joined(named)}."
+        f"data's part {causes}."
     )
 
 

@@ -14,6 +14,8 @@ from mab.results.studies import ComparisonRecord, ResultRecord
 from mab.text import joined
 
 MOST_NAMED, MOST_PAIRED = 3, 4
+# Contributions that could be this far off are not shown.
+UNKNOWN_SHARES = 0.4
 DISTRUST = 'Do not rely on this: see "Can it be trusted? No" below.'
 ASSUMPTION = "The interval supposes that the model's logic is right and the data are typical."
 
@@ -160,6 +162,8 @@ def deciding(study: StudyRecord, name: str) -> Row:
 
 def split(output: Output, total: int) -> str:
     """Which inputs `total` further observations should be of."""
+    if not knows_causes(output):
+        return "which inputs need them most is not known yet"
     wanted = sorted(((n, name) for name, n in output.best_split(total).items() if n), reverse=True)
     parts = [f"{n:,} of {name!r}" for n, name in wanted[: MOST_NAMED + 1]]
     if rest := sum(n for n, _ in wanted[MOST_NAMED + 1 :]):
@@ -185,3 +189,8 @@ def width(output: Output) -> float:
 def ranked(output: Output) -> list[tuple[str, float]]:
     """The inputs and their contributions, the largest first."""
     return sorted(output.contributions.items(), key=lambda pair: -pair[1])
+
+
+def knows_causes(output: Output) -> bool:
+    """Whether its contributions are more than noise."""
+    return output.contribution_error < UNKNOWN_SHARES

@@ -124,6 +124,8 @@ def contributions(
     ranked = findings.ranked(found)
     if not ranked[0][1]:
         return notice(ax, "No input moves this output.")
+    if not findings.knows_causes(found):
+        return notice(ax, "More replications are needed to tell.")
     if len(ranked) > MOST_BARS:
         rest = ranked[MOST_BARS - 1 :]
         ranked = [

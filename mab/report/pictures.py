@@ -103,7 +103,7 @@ def _of_causes(row: Row) -> list[Picture]:
         (
             output_plots.contributions,
             "Which inputs the uncertainty comes from.",
-            f"Bar chart: {shares}.",
+            f"Bar chart: {shares}." if findings.knows_causes(output) else "Not known yet.",
         ),
         (
             output_plots.more_data,

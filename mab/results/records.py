@@ -82,6 +82,8 @@ class Output(Record):
         The mean at each resample. The interval is its percentiles.
     contributions : dict
         Each input's share of the input variance. All are 0 if the output does not vary.
+    contribution_error : float
+        How far simulation noise could have moved any of those shares.
     simulation_share : float
         The share of all the uncertainty that is due to simulation. The rest is due to the data.
     endpoint_errors : tuple of float
@@ -128,6 +130,7 @@ class Output(Record):
     target: tuple[float, ...] = ()
     target_verdict: str = ""
     is_echo: bool = dataclasses.field(default=False, repr=False)
+    contribution_error: float = dataclasses.field(default=0.0, repr=False)
 
     @property
     def chance_met(self) -> float | None:
@@ -172,7 +175,11 @@ class Output(Record):
         return dict(zip(self.n_observations, split.tolist(), strict=True))
 
     def _shares_and_sizes(self) -> tuple[Array, Array]:
+        """Each input's share of all the uncertainty. No observation lessens simulation's."""
         shares = np.array(list(self.contributions.values()))
+        # Shares that may be noise are drawn towards equal ones.
+        shares += self.contribution_error**2 * (shares.mean() - shares)
+        shares *= 1 - self.simulation_share
         return shares, np.array(list(self.n_observations.values()), dtype=float)
 
 

@@ -12,7 +12,8 @@ from mab.design.ellipsoid import SHARE, Ellipsoid
 from mab.design.hypercube import orthogonal_design
 from mab.intervals.estimand import Estimand
 from mab.intervals.kriged import Kriged
-from mab.intervals.response import Response
+from mab.intervals.percentile import percentile_interval
+from mab.intervals.response import STEPS_OF_WIDTH, Response
 from mab.study.adaptive_fit import fit_adaptively
 from mab.study.method import DESIGN, N_RESAMPLES, Method, Stop
 
@@ -26,9 +27,16 @@ TOP_UP = 0.15
 # At that first growth a batch has at most this many new points, or one a dimension. None has more
 # than the second figure, which keeps kriging cheap.
 BATCH_POINTS, MOST_BATCH_POINTS = 24, 128
-# The shares of a batch for the whole ellipsoid and for the fitted inputs. The limits get the rest,
-# and nearly everything while there are fewer than FEWEST replications.
-EXPLORE, CENTRE = 0.14, 0.07
+# The shares of a batch for the whole ellipsoid and for the fitted inputs, which get up to the third
+# while the estimate has not settled. The limits get the rest, and nearly everything while there are
+# fewer than FEWEST replications.
+EXPLORE, CENTRE, MOST_CENTRE = 0.14, 0.1, 0.35
+# The estimate has settled when its standard error is this share of the width and of its own size,
+# or else when it has the most replications of its own. The fewest show the noise there.
+ESTIMATE_SETTLED, FEWEST_AT_CENTRE, ENOUGH_AT_CENTRE = 0.05, 12, 80
+# Values of one sign are skewed as far as they are noisy, and controls leave the skewness in. As in
+# Cochran's rule, their mean needs this many replications for each squared coefficient of variation.
+SKEWED = 300
 # The interval has settled when the standard errors of its limits add up to this share of its width.
 SETTLED = 0.05
 # Where a target is in doubt, this share of that: it keeps the error of `chance_met` near 0.02.
@@ -59,9 +67,15 @@ class Adaptive(Method):
         self._box = np.quantile(self.resamples, [0.001, 0.999], axis=0, method="nearest")
         self.ellipsoid, self.logged = self.coordinates.on_logs(self._region), self.space.logged
         points = np.vstack([self.space.fitted, self._spread(self._n_points - 1, rng, tries=30)])
-        first = Design.even(self.runnable(points, rng), self._replications)
-        self._centre = first.points[:1]
-        return first
+        points = self.runnable(points, rng)
+        if self.stable_at_fit.any():
+            points[0] = self.space.fitted
+        design = Design.even(points, self._replications)
+        if self.space.roughness(points) is None:
+            return design
+        # The metamodel knows least of the fitted inputs if resamples are rougher than they are.
+        spare = (self.budget or math.inf) - design.total
+        return self._at_centre(design, int(min(CENTRE * design.total, spare)))
 
     def _spread(self, n: int, rng: Rng, tries: int = 3) -> Array:
         """Points that fill the ellipsoid, but not where it overhangs a lopsided cloud."""
@@ -83,13 +97,43 @@ class Adaptive(Method):
         most = self.budget or max(CAP, CAP_PER_MOMENT * self.space.n_moments)
         if not len(self.usable):
             return Stop("every resample is unstable", True)
-        if self.budget is None and settled and design.total >= self._fewest(responses):
+        lacking = max(map(self._lacking_at_centre, responses))
+        is_done = settled and design.total >= self._fewest(responses)
+        if self.budget is None and is_done and not lacking:
             return Stop("the simulation error is small beside the width", True)
         if design.total >= most:
             limit = "the budget was spent" if self.budget else f"the cap of {most:,} was reached"
             return Stop(limit, settled)
+        if is_done and lacking:
+            return self._at_centre(design, min(lacking, most - design.total))
         growth = GROWTH if design.total < FEWEST else _later_growth(ratio)
-        return self._extend(design, responses, errors, growth, most - design.total)
+        return self._extend(design, responses, errors, growth, lacking, most - design.total)
+
+    def _lacking_at_centre(self, response: Response) -> int:
+        """The further replications at the fitted inputs that the estimate needs."""
+        estimate = response.estimate if isinstance(response, Kriged) else None
+        if not estimate or response.estimand.infinite_at_fit or not estimate.error:
+            return 0
+        low, high = percentile_interval(response.means, self.level)
+        scale = max(high - low, STEPS_OF_WIDTH * response.estimand.step)
+        fewest = FEWEST_AT_CENTRE * response.estimand.is_noisy
+        if low >= 0 or high <= 0:
+            size = max(abs(estimate.mean), STEPS_OF_WIDTH * response.estimand.step)
+            variance = 0 if estimate.row is None else response.estimand.by_point[2][estimate.row]
+            scale, fewest = min(scale, size), max(fewest, SKEWED * variance / (size**2 or 1))
+        ratio = estimate.error / (ESTIMATE_SETTLED * scale or estimate.error / 9)
+        wanted = max(1.2 * estimate.n_runs * ratio**2, estimate.n_runs + 4) if ratio > 1 else 0
+        if fewest > estimate.n_runs:
+            wanted = max(wanted, 1.2 * fewest + 1)
+        return int(max(min(wanted, ENOUGH_AT_CENTRE) - estimate.n_runs, 0))
+
+    def _at_centre(self, design: Design, count: int) -> Design:
+        """The design with so many more replications at the fitted inputs."""
+        if (rows := np.flatnonzero(self.space.is_fitted(design.points))).size:
+            return design.with_replications(
+                np.where(np.arange(len(design.counts)) == rows[0], count, 0)
+            )
+        return design.with_points(self.space.fitted[None], np.array([count])) if count else design
 
     def _target_bands(self, response: Response) -> list[Array]:
         return response.target_bands(self.level) if isinstance(response, Kriged) else []
@@ -108,11 +152,18 @@ class Adaptive(Method):
         responses: Sequence[Response],
         errors: list[Array],
         growth: float,
+        lacking: int,
         left: int,
     ) -> Design:
         rng = self.options.stream(DESIGN, len(design.points))
         dimension = self.space.n_moments
         size = math.ceil(max(growth * (design.total - self.inherited), TOP_UP * design.total))
+        if design.total >= FEWEST and self.stable_at_fit.any():
+            centre = min(
+                round(np.clip(lacking, CENTRE * size, MOST_CENTRE * size)),
+                round(MOST_CENTRE * left),
+            )
+            design, size, left = self._at_centre(design, centre), size - centre, left - centre
         # A few new points would tell of as few slopes. The first design, run again, tells of all.
         again = round(size * max(1 - MOST_BATCH_POINTS / dimension, 0))
         most = min(max(BATCH_POINTS, dimension) * max(growth / GROWTH, 1), MOST_BATCH_POINTS)
@@ -127,10 +178,10 @@ class Adaptive(Method):
                     if band.size and need > 0:
                         bands.append(self.resamples[band])
                         needs.append(need**2)
-        sources = [self._spread(math.ceil(EXPLORE * n_points) + 1, rng), self._centre, *bands]
+        sources = [self._spread(math.ceil(EXPLORE * n_points) + 1, rng), *bands]
         if not bands:
             sources[0] = self._spread(n_points, rng)
-        others = np.array([EXPLORE, CENTRE]) / (1 if design.total >= FEWEST else 4)
+        others = np.array([EXPLORE if design.total >= FEWEST else EXPLORE / 4])
         limits = (1 - others.sum()) * np.array(needs) / (sum(needs) or 1)
         points = allocate(sources, np.concatenate([others, limits]), n_points, rng)
         counts = np.diff(np.minimum(each * np.arange(n_points + 1), left))

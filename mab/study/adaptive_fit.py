@@ -5,20 +5,18 @@ import math
 
 import numpy as np
 
-from mab.arrays import Array
 from mab.design.coordinates import FINE
 from mab.design.design import Design
 from mab.intervals import controls
+from mab.intervals.centring import centred
 from mab.intervals.estimand import Estimand
+from mab.intervals.estimate import estimate_at
 from mab.intervals.kriged import Kriged
 from mab.intervals.response import Response
 from mab.kriging.generalized import Sample, fit_generalized, noise_of
 from mab.kriging.link import Link
 from mab.kriging.metamodel import Metamodel
 from mab.study.method import Method
-
-# Up to this many inputs keep the whole lean of their pivot draws, with which they cover well.
-LEANING = 3
 
 
 def fit_adaptively(
@@ -33,8 +31,13 @@ def fit_adaptively(
     candidates = fit_generalized(sample, _links(estimand), starts)
     fitted = method.coordinates.encode(method.space.fitted[None])
     metamodel, n_inputs = candidates[0].metamodel, len(method.space.fits)
-    cloud = _recentred(method, metamodel, fitted)
-    return Kriged(estimand, metamodel, cloud, fitted, sample.owners, n_inputs, candidates)
+    cloud = method.cloud
+    if method.options.adjusted:
+        cloud = centred(cloud, method.offsets, metamodel.linear_effects(cloud), sample.owners)
+    rows = np.flatnonzero(method.space.is_fitted(design.points[estimand.by_point[0]]))
+    row = int(rows[0]) if rows.size else None
+    estimate = estimate_at(fitted, row, candidates[0], sample, cloud[:300])
+    return Kriged(estimand, metamodel, cloud, fitted, sample.owners, n_inputs, candidates, estimate)
 
 
 def _sample(method: Method, estimand: Estimand, design: Design) -> Sample:
@@ -69,23 +72,6 @@ def _with_controls(
         _sample(method, dataclasses.replace(estimand, values=corrected), design),
         contrasts=controls.contrasts(values, given, moments, place, sds, space, coordinates),
     )
-
-
-def _recentred(method: Method, metamodel: Metamodel, fitted: Array) -> Array:
-    """The cloud, with each input's lean cut to its share of the output's variance.
-
-    An input's pivot draws lean by O(1/m), for the skewness of its estimate. Over d inputs the
-    leans add up to O(d/m) beside an sd of O(sqrt(d/m)), while the output's skewness vanishes.
-    By the Cornish-Fisher expansion of the output's own pivot, their weighted mean is due.
-    """
-    if len(method.space.fits) <= LEANING or not method.options.adjusted:
-        return method.cloud
-    owners = method.coordinates.owners
-    effects = np.bincount(owners, metamodel.linear_effects(method.cloud))
-    excess = 1 - effects[owners] / (effects.sum() or 1)
-    lean = method.coordinates.encode(method.resamples.mean(axis=0)[None]) - fitted
-    # Within the cloud's range, or a share that is near 0 would be moved below it.
-    return np.clip(method.cloud - excess * lean, method.cloud.min(axis=0), method.cloud.max(axis=0))
 
 
 def _links(estimand: Estimand) -> list[Link]:

@@ -8,6 +8,7 @@ from mab.design.design import Design
 from mab.design.ellipsoid import fit_ellipsoid
 from mab.design.hypercube import ellipsoid_design
 from mab.errors import InvalidValue
+from mab.intervals.centring import centred
 from mab.intervals.estimand import Estimand
 from mab.intervals.kriged import Kriged
 from mab.intervals.percentile import percentile_interval
@@ -53,6 +54,9 @@ class Classic(Method):
         metamodel = fit_plain(x[:, leading], means, variances / counts, self.space.roughness(x))
         resamples, fitted = self.resamples[:, leading], self.space.fitted[None, leading]
         owners = self.space.owners[leading]
+        if self.options.adjusted:
+            offsets = resamples.mean(axis=0) - fitted
+            resamples = centred(resamples, offsets, metamodel.linear_effects(resamples), owners)
         return Kriged(estimand, metamodel, resamples, fitted, owners, len(self.space.fits))
 
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:

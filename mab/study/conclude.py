@@ -5,17 +5,19 @@ import functools
 import importlib.metadata
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from mab.arrays import Array
-from mab.checks.outputs import Figure, check_completeness, check_outputs, check_settling
+from mab.checks.metamodel import check_metamodel, check_settling
+from mab.checks.outputs import Figure, check_completeness, check_outputs
 from mab.checks.reading import check_uses
 from mab.errors import announce
 from mab.findings import INPUT_MODELS, Finding
 from mab.inputs.sampler import Use
+from mab.intervals.estimand import whole
 from mab.intervals.percentile import Interval, percentile_interval, simultaneous_level
 from mab.intervals.response import Response
 from mab.intervals.targets import verdict
@@ -26,7 +28,7 @@ from mab.results.studies import Difference
 from mab.simulation import environment
 from mab.simulation.experiment import Experiment
 from mab.study.estimands import Quantity
-from mab.study.method import READING, Method
+from mab.study.method import READING
 from mab.study.options import Options
 from mab.study.pipeline import Outcome
 from mab.study.result import Comparison, Result
@@ -63,6 +65,7 @@ def conclude(
     draws = {
         quantity: _draws(response, options) for quantity, response in outcome.responses.items()
     }
+    draws = {q: (_rounded(q, outcome, lambda each: draws[each][0]), draws[q][1]) for q in draws}
     names, echoes = list(dict.fromkeys(each.output for each in draws)), experiment.echoes()
     pairs = list(itertools.combinations(range(len(scenarios)), 2))
     differences = {name: [draws[Quantity(name, *pair)][0] for pair in pairs] for name in names}
@@ -70,12 +73,11 @@ def conclude(
     outputs = {
         quantity: _output(
             quantity,
-            response,
+            outcome,
             *draws[quantity],
             method.level if quantity.against is None else levels[quantity.output],
-            method,
         )
-        for quantity, response in outcome.responses.items()
+        for quantity in outcome.responses
     }
     for name, target in (options.targets or {}).items():
         outputs |= _judged(outputs, name, target, method.level)
@@ -86,12 +88,28 @@ def conclude(
     # A program can catch these as warnings. The rest are only in the result.
     announce(*check_completeness(experiment, names))
     announce(*(each for each in of_uses if each.check == INPUT_MODELS.name))
-    figures = [
-        Figure(_label(q, scenarios), outcome.responses[q], output.confidence_interval)
-        for q, output in outputs.items()
-        if q.against is None and not output.is_echo
-    ]
-    found = (*findings, *of_uses, check_settling(*outcome.stop), *check_outputs(figures))
+    figures = {
+        q: Figure(
+            _label(q, scenarios),
+            outcome.responses[q],
+            o.confidence_interval,
+            o.estimate,
+            o.confidence_level,
+        )
+        for q, o in outputs.items()
+        if not o.is_echo
+    }
+    leading = [q for q in figures if q.output in (options.outputs or names)]
+    share = max((outputs[q].simulation_share for q in leading), default=0.0)
+    found = (
+        *findings,
+        *of_uses,
+        *check_settling(
+            *outcome.stop, share if options.adjusted and method.has_metamodel else None
+        ),
+        *check_outputs([figure for q, figure in figures.items() if q.against is None]),
+        *check_metamodel([figures[q] for q in leading]),
+    )
     shared: dict[str, Any] = {
         "n_reused": len(experiment.reused) + min(experiment.n_trials_reused, experiment.n_trials),
         "findings": _without_contradictions(found),
@@ -138,7 +156,8 @@ def conclude(
 
 def _label(quantity: Quantity, scenarios: Sequence[str]) -> str:
     where = f" in {scenarios[quantity.scenario]!r}" if len(scenarios) > 1 else ""
-    return f"{quantity.output!r}{where}"
+    less = "" if quantity.against is None else f" less that in {scenarios[quantity.against]!r}"
+    return f"{quantity.output!r}{where}{less}"
 
 
 def _without_contradictions(findings: Sequence[Finding]) -> tuple[Finding, ...]:
@@ -151,6 +170,18 @@ def _draws(response: Response, options: Options) -> tuple[Array, float]:
     """The bootstrap distribution, and simulation's share of the uncertainty."""
     adjusted, share = response.adjusted(options.stream(READING, 0))
     return (adjusted if options.adjusted else response.means), share
+
+
+def _rounded(quantity: Quantity, outcome: Outcome, figure: Callable[[Quantity], Any]) -> Any:
+    """A percentile of whole numbers is whole, and so is the difference between two."""
+    step, own = outcome.responses[quantity].estimand.step, figure(quantity)
+    if quantity.against is None or not step:
+        return whole(own, step)
+    first = figure(Quantity(quantity.output, quantity.scenario))
+    if np.shape(first) != np.shape(own):
+        return whole(own + step / 2, step)
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isfinite(own), whole(first, step) - whole(first - own, step), own)
 
 
 def _joint_level(rows: list[Array], level: float) -> float:
@@ -176,11 +207,18 @@ def _judged(
 
 
 def _output(
-    quantity: Quantity, response: Response, draws: Array, share: float, level: float, method: Method
+    quantity: Quantity, outcome: Outcome, draws: Array, share: float, level: float
 ) -> Output:
+    method, response = outcome.method, outcome.responses[quantity]
     estimand, fits = response.estimand, method.space.fits
     defined = estimand.status != "undefined"
-    estimate, conditional = response.at_fit(method.level)
+    estimate = float(_rounded(quantity, outcome, lambda q: outcome.responses[q].at_fit(0.5)[0]))
+    low, high = response.at_fit(method.level)[1]
+    if step := estimand.step:  # a difference may round either way
+        low, high = (
+            whole(low, step),
+            whole(high, step) if quantity.against is None else -whole(-high, step),
+        )
     parts = response.contributions(method.options.stream(READING, 1))
     check = response.check()
     return Output(
@@ -191,10 +229,11 @@ def _output(
         confidence_interval=percentile_interval(draws, level)
         if defined
         else Interval(math.nan, math.nan),
-        conditional_interval=conditional,
+        conditional_interval=Interval(float(low), float(high)),
         confidence_level=level,
         bootstrap_distribution=draws,
         contributions=dict(zip(fits, parts / (parts.sum() or 1), strict=True)),
+        contribution_error=response.contribution_error(method.options.stream(READING, 2)),
         simulation_share=share,
         endpoint_errors=tuple(response.endpoint_errors(level)),
         chance_unstable=float(np.mean(estimand.infinite != 0)),

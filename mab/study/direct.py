@@ -49,8 +49,8 @@ class Direct(Method):
         return centre.with_points(self.resamples, np.full(len(self.resamples), self._each))
 
     def fit(self, estimand: Estimand, design: Design, earlier: Response | None) -> Response:
-        cloud = self.cloud / self.coordinates.spreads
-        return Simulated(estimand, cloud, self.coordinates.owners, len(self.space.fits))
+        cloud, offsets = (each / self.coordinates.spreads for each in (self.cloud, self.offsets))
+        return Simulated(estimand, cloud, offsets, self.coordinates.owners, len(self.space.fits))
 
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
         shares = [each.noise_share for each in responses if isinstance(each, Simulated)]

@@ -12,8 +12,8 @@ from mab.arrays import Array
 from mab.design.design import Design
 from mab.errors import check_known
 from mab.intervals.estimand import UNBOUNDED, Estimand, evident_limits
-from mab.intervals.quantiles import pseudo_values
-from mab.models.entities import percentile_of
+from mab.intervals.quantiles import pseudo_values, spread_out, step_of
+from mab.models.entities import own_percentile, percentile_of
 from mab.models.outputs import UNNAMED
 from mab.simulation.controls import Controls
 from mab.simulation.experiment import Column, Experiment
@@ -47,11 +47,17 @@ def gather(experiment: Experiment, method: Method, design: Design) -> dict[Quant
     estimands = {}
     for name in names:
         bounds, own = options.bounds_of(name), [_column(each, name) for each in found]
+        target, p = (options.targets or {}).get(name, UNBOUNDED), (percentile_of(name) or [0.0])[0]
+        summaries = [each for column in own for each in column.summaries]
+        is_exact = all(_is_exact(column, design) for column in own)
+        step = step_of(summaries) if summaries and not is_exact else 0.0
+        if step:
+            own = [_spread_out(column, p, step) for column in own]
+            bounds, target = (_spread_range(each, step) for each in (bounds, target))
         for s, column in enumerate(own):
             limits = bounds if paper else evident_limits(_entities(column), bounds)
-            p, n_beyond = 0.0, math.inf
-            if column.summaries and (percentile := percentile_of(name)):
-                p = percentile[0]
+            n_beyond = math.inf
+            if column.summaries:
                 n_beyond = min(p, 1 - p) * sum(each[0] for each in column.summaries)
                 own[s] = column = _as_percentile(column, p, method, design)
             estimands[Quantity(name, s)] = Estimand(
@@ -62,14 +68,17 @@ def gather(experiment: Experiment, method: Method, design: Design) -> dict[Quant
                 limits,
                 infinite[s, :-1],
                 infinite[s, -1],
-                target=(options.targets or {}).get(name, UNBOUNDED),
-                probability=p,
+                target=target,
+                probability=p if summaries else 0.0,
                 n_beyond=n_beyond,
+                step=step,
             )
         for s, t in itertools.combinations(scenarios, 2):
             with np.errstate(invalid="ignore"):
                 difference = _difference(own[s], own[t], infinite[s] - infinite[t], bounds)
-            estimands[Quantity(name, s, t)] = dataclasses.replace(difference, probability=p)
+            estimands[Quantity(name, s, t)] = dataclasses.replace(
+                difference, probability=p if summaries else 0.0, step=step
+            )
     return estimands
 
 
@@ -93,9 +102,33 @@ def _entities(column: Column) -> Array:
     return np.concatenate([s[1:] for s in column.summaries]) if column.summaries else column.values
 
 
+def _is_exact(column: Column, design: Design) -> bool:
+    """Whether the model has no noise. Whole numbers may agree by chance, but not all entities."""
+    pairs = zip(itertools.pairwise(column.summaries), np.diff(column.points) == 0, strict=False)
+    same = all(a == b for (a, b), is_repeat in pairs if is_repeat)
+    return same and design.counts.min() > 1
+
+
+def _spread_out(column: Column, p: float, step: float) -> Column:
+    if len(column.summaries) != len(column.values):  # the output was sometimes missing
+        return column
+    offsets = (
+        column.points * 0.7548776662 + column.numbers * 0.6180339887 + 0.5
+    ) % 1  # Kronecker's
+    summaries = [
+        spread_out(each, step, u) for each, u in zip(column.summaries, offsets, strict=True)
+    ]
+    values = np.where(np.isnan(column.values), np.nan, [own_percentile(s, p) for s in summaries])
+    return column._replace(summaries=summaries, values=values)
+
+
+def _spread_range(limits: tuple[float, float], step: float) -> tuple[float, float]:
+    """The values that round down into a range."""
+    return step * np.ceil(limits[0] / step), step * (np.floor(limits[1] / step) + 1 - 1e-6)
+
+
 def _as_percentile(column: Column, p: float, method: Method, design: Design) -> Column:
-    is_exact = not np.diff(column.values)[np.diff(column.points) == 0].any()
-    if not np.isfinite(column.values).all() or (is_exact and design.counts.min() > 1):
+    if not np.isfinite(column.values).all() or _is_exact(column, design):
         return column
     x = method.coordinates.encode(design.points)[column.points]
     identities = column.points + column.numbers

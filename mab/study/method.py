@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from mab.arrays import Array, Rng
 from mab.design.coordinates import Coordinates
 from mab.design.design import Design, make_possible
@@ -123,3 +125,11 @@ class Method(ABC):
     def cloud(self) -> Array:
         """The resamples in those coordinates."""
         return self.coordinates.encode(self.resamples)
+
+    @functools.cached_property
+    def offsets(self) -> Array:
+        """How far their mean lies from the fitted inputs, in those coordinates."""
+        mean, fitted = self.coordinates.encode(
+            np.array([self.resamples.mean(axis=0), self.space.fitted])
+        )
+        return mean - fitted

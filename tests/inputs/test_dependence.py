@@ -112,8 +112,9 @@ def test_combined_kinds_give_students_interval_over_days_also_through_a_store(na
     means = np.bincount(days, x > 20 if "yes" in name else x) / 10
     exact = stats.t.interval(0.95, 39, means.mean(), stats.sem(means))
     assert second.n_reused >= 50
+    most = 0.3 if "groups" in name else 0.4  # an autoregression only resembles days
     for result in (first, second):  # taken for independent, the limits would be 0.6 off
-        assert endpoint_error(result.confidence_interval, exact) < 0.3
+        assert endpoint_error(result.confidence_interval, exact) < most
     first.to_json(tmp_path / "r.json")
     assert mab.load(tmp_path / "r.json") == first
 

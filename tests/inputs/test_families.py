@@ -69,9 +69,7 @@ def test_every_resample_is_a_distribution_with_its_moments(name, seed, size, adj
     if np.ptp(data) == 0:
         data[0] = data[0] == 0
     fit, rng = mab.Input(data, name)._fit, np.random.default_rng(seed)
-    for input_model in fit.input_models(
-        (fit.resample_adjusted if adjusted else fit.resample)(5, rng)
-    ):
+    for input_model in fit.input_models(fit.resample(5, rng, adjusted=adjusted)):
         with np.errstate(all="ignore"):
             mean, variance = make(**input_model.params).stats()
         assert (mean, variance) == pytest.approx(

@@ -70,8 +70,8 @@ def test_resampling_never_holds_all_resamples_at_once():
 
 
 def adjusted_limits(data, family, column=0):
-    moments = mab.Input(data, family)._fit.resample_adjusted(
-        2_000_000 // max(len(data), 20) + 5000, np.random.default_rng(1)
+    moments = mab.Input(data, family)._fit.resample(
+        2_000_000 // max(len(data), 20) + 5000, np.random.default_rng(1), adjusted=True
     )
     return np.quantile(moments[:, column], [0.025, 0.975])
 

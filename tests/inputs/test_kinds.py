@@ -72,7 +72,7 @@ def test_counts_stand_for_repeated_observations(family):
 def test_a_category_that_was_never_seen_stays_possible():
     given = mab.Input(["keep", "mend", "scrap"], counts=[70, 30, 0])
     assert given.params["probabilities"] == [0.7, 0.3, 0]
-    assert limits(given, 1)[1] == pytest.approx(stats.beta.ppf(0.975, 1 / 3, 100.67), rel=0.1)
+    assert limits(given, 1)[1] == pytest.approx(stats.beta.ppf(0.975, 0.5, 100.5), rel=0.1)
     fit = mab.Input([1, 2, 50], counts=[70, 30, 0])._fit
     unseen = [
         each.weights[-1]

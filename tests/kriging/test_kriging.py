@@ -152,7 +152,9 @@ def test_the_surfaces_gradients_match_finite_differences():
     posterior = Posterior(Kernel(1.0, np.array([0.3, 0.1]), np.array([0.2, 0.2])), X, Y, NOISE)
     numerical = [optimize.approx_fprime(x, lambda x: posterior.mean(x[None])[0]) for x in NEW[:4]]
     assert posterior.gradients(NEW[:4]) == pytest.approx(np.array(numerical), abs=1e-5)
-    assert posterior.mean_gradient(NEW[:4]) == pytest.approx(np.mean(numerical, axis=0), abs=1e-5)
+    assert posterior.gradients(NEW[:4], averaged=True) == pytest.approx(
+        np.mean(numerical, axis=0), abs=1e-5
+    )
 
 
 def test_the_slopes_stated_noise_is_their_scatter_or_a_little_more():

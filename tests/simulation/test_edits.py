@@ -305,7 +305,7 @@ def test_what_the_model_itself_changes_is_no_edit_but_its_neighbours_are(study):
     with warnings.catch_warnings(action="error"):
         assert [study(model).n_reused for _ in range(3)] == [0, 60, 60]
     settings["price"] = wards[1] = 2
-    with pytest.warns(mab.MabWarning, match=r"is in \"settings\['price'\]\", 'wards\[1\]'\."):
+    with pytest.warns(mab.MabWarning, match=r"is in 'wards\[1\]', \"settings\['price'\]\"\."):
         assert study(model).n_reused == 0
 
 

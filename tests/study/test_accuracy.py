@@ -87,6 +87,6 @@ def test_a_model_that_also_reads_an_inputs_mean_gets_no_slopes_from_its_draws(mo
         return 3 * x.mean - 2 * x.sample(5).mean() + np.random.default_rng(seed).normal(0, 0.3)
 
     data = np.random.default_rng(0).normal(0, 1, 2000)
-    result = mab.analyze(model, {"x": mab.Input(data, "normal")}, budget=400, rng=1)
+    result = mab.analyze(model, {"x": mab.Input(data, "normal")}, budget=800, rng=1)
     # The draws suggest a slope of -2 where the true one is 1, which would double the width.
     assert np.diff(result.confidence_interval) < 1.6 * 3.92 * stats.sem(data)

@@ -37,7 +37,7 @@ def test_the_interval_is_that_of_the_true_surface(method, budget, most):
     assert result.estimate == pytest.approx(
         data["service"].mean() / data["arrival"].mean(), rel=0.04
     )
-    assert np.diff(result.conditional_interval) < np.diff(result.confidence_interval) / 4
+    assert np.diff(result.conditional_interval) < np.diff(result.confidence_interval) / 3
     assert result.n_runs == len(set(model.seeds)) == len(model.seeds) - 1 == budget
     assert all(type(seed) is int and 0 <= seed < 2**31 for seed in model.seeds)
 

@@ -11,7 +11,7 @@ from mab.inputs.dependence.copula import pair_labels, pairs
 from mab.inputs.empirical import cells
 from mab.inputs.empirical.reweighted import Reweighted
 from mab.inputs.empirical.reweighting import reweighting_of
-from mab.inputs.empirical.tails import Tail, upper_tail
+from mab.inputs.empirical.tails import Tail, lower_tail, upper_tail
 from mab.inputs.empirical.weighted import Weighted
 from mab.inputs.layout import Layout
 
@@ -19,12 +19,12 @@ MOST_CELLS = 2 * cells.MOST_CELLS
 
 
 class _Tails:
-    """Each column's upper tail, beside the other values of the row in which that is largest."""
+    """Each column's tail, beside the other values of the row in which that column is extreme."""
 
-    def __init__(self, data: Array, tails: dict[int, Tail]) -> None:
+    def __init__(self, data: Array, tails: dict[int, Tail], extremes: Array) -> None:
         self._tails, self.atoms = list(tails.values()), []
         for column, tail in tails.items():
-            rows = np.tile(data[data[:, column].argmax()], (*tail.atoms.shape, 1))
+            rows = np.tile(data[extremes[column]], (*tail.atoms.shape, 1))
             rows[..., column] = tail.atoms
             self.atoms += list(rows)
 
@@ -46,8 +46,12 @@ class EmpiricalRows(Weighted):
         for column in data.T:
             check_varies(column)
         (body, place), everything = _gather(data), np.ones(len(data), bool)
-        tails = {j: tail for j in range(width) if (tail := upper_tail(data[:, j], everything, 0))}
-        upper = _Tails(data, tails) if tails and family == "auto" else None
+        lower = {j: tail for j in range(width) if (tail := lower_tail(data[:, j]))}
+        upper = {j: tail for j in range(width) if (tail := upper_tail(data[:, j], everything, 0))}
+        tails = [
+            _Tails(data, each, extremes) if each and family == "auto" else None
+            for each, extremes in ((lower, data.argmin(axis=0)), (upper, data.argmax(axis=0)))
+        ]
         self._centre, self._sds = data.mean(axis=0), data.std(axis=0)
         self._cuts, self._whole = np.median(data, axis=0), [is_whole(x) for x in data.T]
         means, sds, limited = (
@@ -62,16 +66,9 @@ class EmpiricalRows(Weighted):
             details=frozenset(limited),
             essential=2 * width,
         )
-        scheme, lacks = reweighting_of(observations, place, 2 * len(body), everything), bool(tails)
-        super().__init__(
-            "empirical",
-            observations,
-            layout,
-            body,
-            scheme,
-            [None, upper],
-            lacks_tail=lacks and not upper,
-        )
+        scheme = reweighting_of(observations, place, 2 * len(body), everything)
+        lacks = bool(upper) and not tails[1]
+        super().__init__("empirical", observations, layout, body, scheme, tails, lacks_tail=lacks)
 
     def _powers(self, x: Array) -> Array:
         centred, (i, j) = x - self._centre, pairs(x.shape[1])

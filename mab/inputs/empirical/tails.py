@@ -15,8 +15,11 @@ POWERS = np.geomspace(1, 6, 7)
 ALL_POWERS = np.geomspace(0.15, 6, 19)
 # The tail's cells end at these multiples of its typical length. Each has ATOMS values.
 CELL_ENDS, ATOMS = np.geomspace(0.12, 150, 22), 8
-# An extreme value that was seen this often is taken for a true bound, as on a scale of 1 to 5.
-TIES_AT_A_BOUND = 3
+# An extreme value that was seen this often is taken for a true bound. Small counts tie by chance,
+# and need the second figure, or the third if they pile up there.
+TIES_AT_A_BOUND, TIES_OF_COUNTS, PILE = 3, 12, 5
+# Whole numbers from 1 to one of these are taken for a scale.
+SCALES = (2, 3, 4, 5, 10)
 
 
 class Tail:
@@ -67,7 +70,7 @@ class Tail:
 def upper_tail(data: Array, is_event: Array, unresolved: float) -> Tail | None:
     """The tail above the data. `unresolved` is the share that censoring leaves beyond them."""
     low, high, events = data.min(), data.max(), int(is_event.sum())
-    if not unresolved and np.count_nonzero(data == high) >= TIES_AT_A_BOUND:
+    if not unresolved and _is_bound(data, high):
         return None
     # Values from 0 to 1 that are not mostly small are taken for shares, which must stay so.
     ceiling = 1 if low >= 0 and high <= 1 and data.mean() > 0.3 and not unresolved else np.inf
@@ -86,7 +89,7 @@ def upper_tail(data: Array, is_event: Array, unresolved: float) -> Tail | None:
 def lower_tail(events: Array) -> Tail | None:
     """The tail below the data. For positive data it is on the log scale, and so stays positive."""
     low, high = events.min(), events.max()
-    if low == 0 or low == high or np.count_nonzero(events == low) >= TIES_AT_A_BOUND:
+    if low == 0 or low == high or _is_bound(events, low):
         return None
 
     def back(y: Array) -> Array:
@@ -95,3 +98,11 @@ def lower_tail(events: Array) -> Tail | None:
 
     y = np.log(high / events) if low > 0 else high - events
     return Tail(y, np.ones(len(y), bool), round(np.sqrt(len(y))), np.ones(1), back)
+
+
+def _is_bound(data: Array, extreme: float) -> bool:
+    distinct, counts = np.unique(data, return_counts=True)
+    ties, next_ties = counts[:2] if extreme == distinct[0] else counts[:-3:-1]
+    if not is_whole(data) or (distinct[0] == 1 and distinct[-1] in SCALES):
+        return bool(ties >= TIES_AT_A_BOUND)
+    return bool(ties >= TIES_OF_COUNTS or ties >= max(PILE, 2 * next_ties))

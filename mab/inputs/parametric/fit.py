@@ -14,6 +14,7 @@ from mab.inputs.input_model import InputModel
 from mab.inputs.layout import Layout
 from mab.inputs.parametric.family import Family, check_support, has_cdf
 from mab.inputs.parametric.goodness import is_rejected
+from mab.inputs.parametric.logs import STANDARD_LOGS, from_logs, log_moments
 from mab.inputs.parametric.matching import Matching
 from mab.inputs.parametric.member import Member, members
 from mab.inputs.parametric.moments import FURTHEST, NAMES, repeated_moments, sample_moments
@@ -150,6 +151,30 @@ class Parametric(Fit):
                 f"the {self.family} family does not fit the data, so the interval may be misplaced."
             )
         return ""
+
+
+class ByLogs(Parametric):
+    """A very skewed member, fitted by the mean and sd of the logs, whose pivots are exact."""
+
+    def __init__(self, observations: Observations, model: Family) -> None:
+        self._logs = log_moments(observations.data[None])
+        super().__init__(
+            observations, model, Matching(model, from_logs(model, self._logs)[0], [0, 0], True)
+        )
+
+    def resample(self, n: int, rng: Rng, *, adjusted: bool) -> Array:
+        logs, standard = np.log(self.observations.data), STANDARD_LOGS[self.family]
+
+        def draw(*shape: int) -> Array:
+            return standard(rng, shape) if adjusted else rng.choice(logs, shape)
+
+        found = repeated_moments(
+            draw, len(logs), n, 2, np.array([0, 1]) if adjusted else self._logs[0]
+        )
+        if adjusted:
+            sds = self._logs[0, 1] / found[:, 1]
+            found = np.column_stack([self._logs[0, 0] - sds * found[:, 0], sds])
+        return from_logs(self.model, found)
 
 
 class PoissonRate(Parametric):

@@ -7,7 +7,9 @@ from mab.inputs.data.observations import Observations
 from mab.inputs.parametric.censored import CensoredParametric
 from mab.inputs.parametric.families import FAMILIES
 from mab.inputs.parametric.family import Family
-from mab.inputs.parametric.fit import Parametric, PoissonRate
+from mab.inputs.parametric.fit import ByLogs, Parametric, PoissonRate
+from mab.inputs.parametric.goodness import is_rejected
+from mab.inputs.parametric.logs import FOR_STUDY, suits_logs
 from mab.inputs.parametric.summary import summarised
 
 
@@ -36,4 +38,14 @@ def _fitted(observations: Observations, model: Family) -> Parametric:
     kind = PoissonRate if model is FAMILIES["poisson"] else Parametric
     if observations.figures is not None:
         return summarised(observations, model, kind)
-    return (CensoredParametric if observations.n_censored else kind)(observations, model)
+    if observations.n_censored:
+        return CensoredParametric(observations, model)
+    data = observations.data
+    # A family that does not fit must at least have the data's mean, on which most outputs turn.
+    if (
+        suits_logs(data, model, FOR_STUDY)
+        and not observations.is_dependent
+        and not is_rejected(data, model, False)
+    ):
+        return ByLogs(observations, model)
+    return kind(observations, model)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from mab.arrays import Array, Rng, batch_sizes, generator
 from mab.errors import InvalidValue, check_choice, check_count, unknown
 from mab.inputs.data.numbers import as_numbers, check_varies, resolution
 from mab.inputs.parametric.families import FAMILIES
 from mab.inputs.parametric.family import Family, cdf_of, check_support, has_cdf, params_of
+from mab.inputs.parametric.logs import FOR_TEST, from_logs, log_moments, suits_logs
 from mab.inputs.parametric.matching import Matching
 from mab.inputs.parametric.member import members
 from mab.inputs.parametric.moments import sample_moments
@@ -84,8 +85,8 @@ def goodness_of_fit(
 ) -> GoodnessOfFit:
     """Test whether observations could have come from a family.
 
-    The family is fitted by moments, as in a study, and fitted again to every resample. Rounded
-    data are recognised, and the resamples are rounded likewise.
+    The family is fitted by moments, or if it is very skewed by those of the logs. It is fitted
+    again to every resample. Rounded data are recognised, and the resamples are rounded likewise.
 
     Parameters
     ----------
@@ -153,13 +154,22 @@ def is_rejected(data: Array, model: Family, is_dependent: bool) -> bool:
 
 
 class FitTest:
-    """The distance of a sample from its fitted distribution, and how unusual that is."""
+    """The distance of a sample from its fitted distribution, and how unusual that is.
 
-    def __init__(self, data: Array, model: Family, statistic: str = "ad") -> None:
+    Unless `by_logs` is false, a very skewed family is judged by a fit to the logs, as its moments
+    would be to blame for a poor one.
+    """
+
+    def __init__(
+        self, data: Array, model: Family, statistic: str = "ad", *, by_logs: bool = True
+    ) -> None:
         check_support(data, model)
         check_varies(data)
         self.data, self.model, self._measure = data, model, STATISTICS[statistic]
-        self._matching = Matching.of(data, model)
+        self._matching, self.by_logs = (
+            Matching.of(data, model),
+            by_logs and suits_logs(data, model, FOR_TEST),
+        )
         self.step = 1.0 if self.model.discrete else resolution(data)
         # Nobody records whether values were rounded off, down or up, so the best of the three
         # counts, in resamples too. A family that can shift itself needs no such help.
@@ -171,6 +181,10 @@ class FitTest:
         self.statistic, self._shift = float(self._measure(chances[best])), self._shifts[best]
         distance = np.sqrt(len(data)) * kolmogorov_smirnov(chances[best])
         self.is_gross = bool(special.kolmogorov(distance) < GROSS)
+        if self.is_gross and by_logs and model is FAMILIES["gamma"] and data.min() > 0:
+            self.is_gross = (
+                stats.kstest(data, stats.gamma(*stats.gamma.fit(data, floc=0)).cdf).pvalue < GROSS
+            )
 
     def run(self, n_resamples: int, rng: Rng, level: float | None = None) -> GoodnessOfFit:
         """Compare the statistic with those of samples from the fitted distribution.
@@ -197,18 +211,23 @@ class FitTest:
                 hopeless = seen >= GLIMPSE and self.statistic > OUT_OF_REACH * largest
                 decided = hopeless or reached + 1 > level * (n_resamples + 1)
         pvalue = (reached + 1) / (n_resamples + 1)
-        params = members(self.model, self._matching.fitted[None])[0].params
+        fitted = self._moments(self.data[None]) if self.by_logs else self._matching.fitted[None]
+        params = members(self.model, fitted)[0].params
         return GoodnessOfFit(self.model.name, params, self.statistic, pvalue, self.step)
+
+    def _moments(self, samples: Array) -> Array:
+        if self.by_logs:  # a resample may have been rounded to 0
+            return from_logs(self.model, log_moments(np.maximum(samples, self.step / 4 or 1e-300)))
+        return sample_moments(samples, self.model.n_moments)
 
     def _source(self, rng: Rng) -> Array:
         """The moments of the member whose draws, once rounded, have the data's moments."""
-        count = self.model.n_moments
-        wanted = sample_moments(self.data[None] + self._shift, count)
+        wanted = self._moments(self.data[None] + self._shift)
         moments = self._matching.nearest_member(wanted)
         if self.model.discrete or self.step < self.data.std() / 10:
             return moments
         for _ in range(3):
-            found = sample_moments(self._draw(moments, 20_000, rng)[None] + self._shift, count)
+            found = self._moments(self._draw(moments, 20_000, rng)[None] + self._shift)
             moments = self._matching.nearest_member(moments + wanted - found)
         return moments
 
@@ -222,7 +241,7 @@ class FitTest:
 
     def _chances(self, samples: Array) -> Array:
         """Fit each sorted row afresh, and give its own distribution function at its values."""
-        moments = self._matching.nearest_member(sample_moments(samples, self.model.n_moments))
+        moments = self._matching.nearest_member(self._moments(samples))
         params = params_of(self.model, moments)
         if not self.step:
             return cdf_of(self.model, samples, params)

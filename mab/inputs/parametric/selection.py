@@ -124,7 +124,8 @@ def candidates(values: Array) -> list[Family]:
 def rank(values: Array, models: list[Family], rng: Rng, *, quick: bool = False) -> Selection:
     """Test each family and sort them. One that cannot have produced the data is left out.
 
-    If `quick`, only the best family and whether it is adequate can be relied on.
+    If `quick`, only the best family and whether it is adequate can be relied on. That is for the
+    closest family, which is always set by its moments.
     """
     part, counts = tested_part(values, rng), values.mean() < LARGEST_COUNTS
     refusal = InvalidValue("There are no families to choose from. Name at least one.")
@@ -134,7 +135,7 @@ def rank(values: Array, models: list[Family], rng: Rng, *, quick: bool = False) 
             is_excused = model.n_moments == 1 and len(values) < TELLS_SPREAD
             if not can_match(Parametric(Observations(values), model)) and not is_excused:
                 mismatched.add(model.name)
-            tests.append(FitTest(part, model))
+            tests.append(FitTest(part, model, by_logs=not quick))
         except InvalidValue as error:
             refusal = error
     if not tests:

@@ -78,4 +78,6 @@ def _floor(data: Array, model: Family) -> float:
     floors = np.maximum(low - data.std() * DEPTHS, 0 if low >= 0 else -np.inf)
     if model.n_moments == 1:  # the exponential's unbiased estimate, which is far more precise
         floors = np.maximum([low - (data.mean() - low) / (len(data) - 1)], floors[-1])
-    return float(min(np.unique(floors), key=lambda at: FitTest(part - at, model).statistic))
+    return float(
+        min(np.unique(floors), key=lambda at: FitTest(part - at, model, by_logs=False).statistic)
+    )

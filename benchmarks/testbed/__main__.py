@@ -1,0 +1,117 @@
+"""The default call on generated worlds: is a "Yes" earned?
+
+A gross miss is a "Yes" whose interval misses the truth by over a quarter of its width. Run one
+again with --first SEED --trials 1 --show.
+"""
+
+import json
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import mab
+from benchmarks import harness
+from benchmarks.testbed.worlds import World
+from mab.inputs.sampler import Inputs
+
+PLAIN_RUNS = 400
+
+
+def _truth(world: World) -> float:
+    """It does not depend on mab, so it is kept when the results are deleted."""
+    path = harness.RESULTS / "truths" / f"{world.seed}.json"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # These runs leave it an error of about a seventh of that which the observations leave.
+        runs = int(np.clip(50 * world.size if world.is_log else world.size, 1_000, 5_000))
+        path.write_text(json.dumps(world.truth(runs)))
+    return float(json.loads(path.read_text())[0])
+
+
+def trial(seed: int, show: bool = False) -> dict[str, Any]:
+    """One world's study, beside the truth and beside plain replications at the fitted inputs."""
+    world = World(seed)
+    row: dict[str, Any] = {"tags": "|".join(world.tags), "truth": _truth(world), "size": world.size}
+    row |= {"sound": world.is_sound, "enough": world.has_enough}
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            inputs, start = world.inputs(Path(folder)), time.process_time()
+        result, output = world.study(inputs)
+    except mab.MabError as error:
+        nothing = dict.fromkeys(("low", "high", "estimate", "half", "plain", "error"), np.nan)
+        return (
+            row | nothing | {"verdict": "Error", "runs": 0, "seconds": 0, "said": str(error)[:200]}
+        )
+    row["seconds"] = time.process_time() - start
+    fitted = {name: given._fit.input_model() for name, given in inputs.items()}
+    plain = world.by_brute_force(lambda i, d: world.model(Inputs(fitted, i), i, d)["y"], PLAIN_RUNS)
+    if show:
+        print(result, row, plain, sep="\n\n")
+    return row | {
+        "verdict": result.verdict,
+        "said": " | ".join(each[:120] for each in result.warnings),
+        "runs": result.n_runs,
+        "estimate": output.estimate,
+        "half": np.abs(np.subtract(output.conditional_interval, output.estimate))[
+            int(plain[0] > output.estimate)
+        ],
+        **dict(zip(("low", "high"), output.confidence_interval, strict=True)),
+        **dict(zip(("plain", "error"), plain, strict=True)),
+    }
+
+
+def report(found: dict[str, Any], first: int) -> None:
+    """By verdict, and by ingredient."""
+    truth, low, high, verdict = (found[name] for name in ("truth", "low", "high", "verdict"))
+    covers, yes = (low <= truth) & (truth <= high), verdict == "Yes"
+    off = np.abs(found["estimate"] - found["plain"])
+    agrees = off <= np.hypot(found["half"], 1.96 * found["error"]) + 1e-12
+
+    def line(name: str, rows: Any) -> list[Any]:
+        ran = rows & (verdict != "Error")
+        with np.errstate(all="ignore"):
+            widths, errors = (
+                ((high - low) / np.abs(truth))[ran],
+                (off / np.abs(found["plain"]))[ran],
+            )
+        return [
+            name,
+            rows.sum(),
+            harness.percent(yes[rows]),
+            harness.percent(covers[rows & yes]) if (rows & yes).any() else "-",
+            harness.percent(covers[ran]),
+            f"{np.nanmedian(widths):.2f}",
+            f"{100 * np.nanmedian(errors):.1f}",
+            harness.percent(agrees[ran]),
+            f"{np.median(found['runs'][ran]):.0f}",
+        ]
+
+    header = ("Worlds", "n", "Yes %", "A Yes covers %", "All cover %", "Width / truth")
+    header += ("Estimate off %", "Usual interval holds %", "Replications")  # type: ignore[assignment]
+    groups = {"All": yes | ~yes, **{name: verdict == name for name in ("Yes", "With care", "No")}}
+    groups |= {"Sound": found["sound"], "Sound, enough data": found["sound"] & found["enough"]}
+    groups["With a quirk"] = ~found["sound"]
+    tags = [set(each.split("|")) for each in found["tags"]]
+    ingredients = {
+        tag: np.array([tag in own for own in tags]) for tag in sorted(set().union(*tags))
+    }
+    for part in (groups, ingredients):
+        harness.table(header, [line(*each) for each in part.items() if each[1].any()])
+    print("Sound worlds that got No, %:", harness.percent((verdict == "No")[found["sound"]]))
+    print(f"Mean CPU time of a study: {found['seconds'].mean():.1f} s")
+    print("Errors:", *first + np.flatnonzero(verdict == "Error"))
+    gross = yes & (np.maximum(low - truth, truth - high) > (high - low) / 4)
+    print("Gross misses:", *first + np.flatnonzero(gross))
+
+
+if __name__ == "__main__":
+    parser = harness.parser(__doc__, 600)
+    parser.add_argument("--show", action="store_true", help="print the first world's study")
+    options = parser.parse_args()
+    if options.show:
+        trial(options.first, show=True)
+    else:
+        report(harness.run("testbed", trial, [()], options)[()], options.first)
