@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-# The worst first.
-STATUSES = ("failed", "doubtful", "passed", "not run")
-FAILED, DOUBTFUL, PASSED, NOT_RUN = STATUSES
+# A check has the first of these that any of its findings has.
+STATUSES = ("failed", "doubtful", "not run", "passed")
+FAILED, DOUBTFUL, NOT_RUN, PASSED = STATUSES
 
 
 class Finding(NamedTuple):

@@ -63,7 +63,19 @@ def test_each_folder_imports_only_from_those_before_it():
 
 def test_nothing_outside_inputs_knows_a_kind_of_input():
     """Its folders are private, but for the families that the fit tests and the store name."""
-    public = ("parametric", "data", "input", "fit", "sampler", "space", "layout", "kinds", "descr")
+    public = (
+        "parametric",
+        "data",
+        "input",
+        "fit",
+        "sampler",
+        "space",
+        "layout",
+        "kinds",
+        "descr",
+        "record",
+        "alignment",
+    )
     found = []
     for path in ROOT.rglob("*.py"):
         if path.relative_to(ROOT).parts[0] not in ("inputs", "legacy", "resampling"):
@@ -73,5 +85,7 @@ def test_nothing_outside_inputs_knows_a_kind_of_input():
                     found.append((path.name, module))
                 if isinstance(node, ast.Compare):
                     names = {getattr(each, "value", None) for each in ast.walk(node)}
-                    found += [(path.name, name) for name in names & KINDS.keys() - {"auto"}]
+                    found += [
+                        (path.name, name) for name in names & KINDS.keys() - {"auto", "trace"}
+                    ]
     assert found == []

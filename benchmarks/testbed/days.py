@@ -44,7 +44,9 @@ class Days:
             services = services * (self.rates / self.rates.mean())[(times // 60).astype(int)] ** 0.6
         return times, services
 
-    def given(self, rng: Rng, n_days: int, path: Path) -> dict[str, mab.Input]:
+    def given(
+        self, rng: Rng, n_days: int, path: Path, replay: bool = False
+    ) -> dict[str, mab.Input]:
         """A log of so many days, read as the manual advises."""
         rows = []
         for day in range(n_days):
@@ -53,10 +55,14 @@ class Days:
             arrived = start + pd.to_timedelta((60 * times).astype(int), "s")
             rows.append(pd.DataFrame({"arrived": arrived, "minutes": services.round(3)}))
         pd.concat(rows).to_csv(path, index=False)
+        table = mab.read_counts(path, "arrived", period="1h", hours="9:00..17:00", unit="min")
+        if replay:
+            values = mab.read_values(path, "minutes")
+            return {"arrivals": mab.Input(table, "trace"), "service": mab.Input(values, "trace")}
         by_day = self.kind == "slow and fast days" and n_days >= 3
         groups = pd.read_csv(path)["arrived"].str[:10] if by_day else None
         return {
-            "arrivals": mab.Input(mab.read_counts(path, "arrived", period="1h", unit="min")),
+            "arrivals": mab.Input(table),
             "service": mab.Input(
                 mab.read_values(path, "minutes"), self.service.family, groups=groups
             ),

@@ -34,10 +34,11 @@ class World:
         if self.is_log and rng.random() < 0.5:  # most logs are of some weeks
             self.size = int(rng.integers(10, 61))
         own = set().union(*(each.tags for each in self._system.inputs.values()))
-        self.is_sound, self.has_enough = (
-            not own & QUIRKS,
-            self.size >= (ENOUGH_DAYS if self.is_log else ENOUGH),
-        )
+        self.has_enough = self.size >= (ENOUGH_DAYS if self.is_log else ENOUGH)
+        # The manual advises traces for such a log. Half of the users fit it all the same.
+        self.replays = self.is_log and self.has_enough and seed % 2 == 0
+        own |= {"traces"} if self.replays else set()
+        self.is_sound = self.replays or not own & QUIRKS
         amount = "enough data" if self.has_enough else "few data"
         self.tags = sorted(own | {f"system: {name}", f"output: {self.output}", amount})
         pilot = np.concatenate([self._true_run(rng, 0).values for _ in range(50)])
@@ -66,7 +67,8 @@ class World:
         """The observations, written to files and read again."""
         rng, found = harness.stream("observations", self.seed), dict[str, mab.Input]()
         for name, process in self._system.inputs.items():
-            given = process.given(rng, self.size, folder / f"{name}.csv")
+            options = {"replay": True} if self.replays else {}
+            given = process.given(rng, self.size, folder / f"{name}.csv", **options)
             found |= given if isinstance(given, dict) else {name: given}
         return found
 

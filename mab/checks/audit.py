@@ -6,6 +6,7 @@ from mab.checks.check import Allowance, Check
 from mab.checks.effects import Effects
 from mab.checks.reading import Reading
 from mab.checks.repeating import Repeating
+from mab.checks.replay import Replay
 from mab.checks.seeding import Seeding
 from mab.checks.stored_model import check_store
 from mab.checks.units import Units
@@ -15,7 +16,7 @@ from mab.simulation.tasks import Task
 
 # In the order in which they speak. `Effects` must reserve its replications before `Repeating` runs
 # a batch beside its own.
-CHECKS: tuple[type[Check], ...] = (Seeding, Reading, Effects, Repeating, Units)
+CHECKS: tuple[type[Check], ...] = (Seeding, Reading, Effects, Repeating, Units, Replay)
 
 
 class AuditedRunner(Runner):

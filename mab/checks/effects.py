@@ -83,7 +83,7 @@ def _moves(runner: Runner, allowed: int, spent: list[Task]) -> Iterator[Finding]
             if len(spent) == allowed or (Use.DRAWS in uses[name] and _is_slight(task, moved, name)):
                 break
             spent.append(moved)
-            again = runner.trial(moved)
+            (again,) = runner.trials([moved])
             if again.error or reruns.differences(runner, runner.replications[task.key], again):
                 agreed = 0
                 doubted.remove(name)

@@ -27,7 +27,7 @@ PROFILE = (
 
 def _scores(fit: Fit) -> Array | None:
     """Standardised ranks of the input's course, if there are enough to test."""
-    if not fit.observations.is_ordered:
+    if not fit.observations.is_ordered or fit.layout.days:
         return None
     values = fit.course().values
     # The tests' large-sample laws fail when nearly every observation is the same.
@@ -65,6 +65,12 @@ def check_order(fit: Fit, name: str = "", level: float = FALSE_ALARM) -> Iterato
             remedy = f"{PROFILE} {remedy}" if given.file else f"{remedy} {PROFILE}"
         text = f"{lead} The interval may be too narrow or misplaced. {remedy}"
         yield INPUT_MODELS.doubts(text)
+
+
+def order_warnings(fits: Mapping[str, Fit], name: str) -> list[Finding]:
+    """Those that a study of these inputs gives about one of them."""
+    found = check_order(fits[name], name, FALSE_ALARM / len(fits))
+    return [each.about(name) for each in found if each.is_warning]
 
 
 def _pattern(scores: Array, groups: Array | None, level: float) -> tuple[str, bool]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ class Figure(NamedTuple):
     interval: Interval
     estimate: float
     level: float
+    contributions: Mapping[str, float]
 
 
 def check_completeness(experiment: Experiment, names: Sequence[str]) -> Iterator[Finding]:

@@ -15,6 +15,8 @@ from mab.files.counts import period_seconds
 from mab.files.table import opened
 from mab.report.selection_plot import draw_profile, draw_ranking
 
+# A trace is suggested from this many days on, and from the fewer if a profile would be wrong.
+ENOUGH_DAYS, FEW_DAYS = 10, 5
 PERIODS = ("5min", "10min", "15min", "30min", "1h", "2h")
 COLUMNS = ("column", "gaps", "count", "by", "case", "event", "time")
 
@@ -80,7 +82,26 @@ def _show_profile(keys: dict[str, Any], table: Any, plot: Path) -> None:
         f"{means.sum():,.0f} arrivals a day: from {means.min():.4g} at {means.idxmin()} to "
         f"{means.max():.4g} at {means.idxmax()}."
     )
-    say(f'Suggested: period = "{best}". Wrote {plot}')
+    say(f"{_suggestion(tables.get('30min', table), best)} Wrote {plot}")
+
+
+def _suggestion(table: Any, period: str) -> str:
+    """A trace where the days are enough for one, or where a profile would be wrong."""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            record = mab.Input(table, "rate_profile")._fit.record()
+        except InvalidValue:  # as when every day has the same counts
+            record = None
+    days = list(record.days.values())[:30] if record else []
+    profile = f'period = "{period}"'
+    if not record or record.stands_out(days, np.random.default_rng(0)):
+        fault = "The arrivals come in batches, bursts or by a timetable, which a profile misses."
+        if len(table) >= FEW_DAYS:
+            return f'{fault} Suggested: family = "trace", with period = "1h".'
+        return f'{fault} Log {FEW_DAYS} days or more for family = "trace". Until then, {profile}.'
+    if len(table) >= ENOUGH_DAYS:
+        return f'Suggested: family = "trace", which needs no fit; or a profile with {profile}.'
+    return f"Suggested: {profile}."
 
 
 def _cost(table: Any, period: str) -> float:

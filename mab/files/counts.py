@@ -1,6 +1,7 @@
 """From a log of arrivals to a table of days by periods."""
 
 import datetime
+import itertools
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -9,13 +10,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mab.arrays import Array
-from mab.errors import InvalidValue, check_choice, warn
+from mab.errors import InvalidValue, check_choice, notify, warn
 from mab.files import elapsed
 from mab.files.cells import plain, text_of
 from mab.files.layout import Column
 from mab.files.numbers import read_numbers
-from mab.files.silences import Log, clock, missing_days, ragged_edges, silent_stretches, step_of
-from mab.files.source import Source, remember
+from mab.files.silences import (
+    Log,
+    clock,
+    missing_days,
+    ragged_edges,
+    silent_stretches,
+    step_of,
+    stray_edges,
+)
+from mab.files.source import Arrivals, Source, remember
 from mab.files.stamps import DAY, EPOCH, SECONDS
 from mab.files.table import Table, opened, several
 from mab.files.times import Times, times_in
@@ -26,6 +35,7 @@ if TYPE_CHECKING:
 PERIOD = re.compile(r"(\d+(?:\.\d+)?)?\s*(s|sec|seconds?|m|min|minutes?|h|hours?|d|days?)")
 UNIT_WORDS = {"h": r"\b(hours?|hrs?|h)\b", "min": r"\b(minutes?|mins?)\b", "s": r"\b(sec\w*|s)\b"}
 MOST_CELLS = 10**7
+TIME = r"\d+(?::\d\d(?::[\d.]+)?)?"
 
 
 def read_counts(
@@ -33,6 +43,7 @@ def read_counts(
     column: Column | Sequence[Column],
     *,
     period: str,
+    hours: str | None = None,
     by: Column | Sequence[Column] | None = None,
     count: Column | None = None,
     where: Mapping[Column, Any] | None = None,
@@ -44,11 +55,11 @@ def read_counts(
     missing: Any = (),
     on_invalid: str = "raise",
 ) -> "pandas.DataFrame":
-    """Count the arrivals in each period of each day, for the family ``"rate_profile"``.
+    """Count the arrivals in each period of each day, for a ``"rate_profile"`` or a ``"trace"``.
 
-    Periods are aligned to midnight, or to 0 for plain numbers. They run from the first to the last
-    in which any day has an arrival. A day without rows is left out, and a stretch that looks
-    unobserved is counted as quiet; both draw a `MabWarning`.
+    Without `hours`, periods are aligned to midnight, or to 0 for plain numbers, and run from the
+    first to the last in which any day has an arrival. A day without rows is left out, and a stretch
+    that looks unobserved is counted as quiet; both draw a `MabWarning`.
 
     Parameters
     ----------
@@ -57,6 +68,9 @@ def read_counts(
         The times, as for `read_gaps`.
     period : str
         Such as ``"15min"`` or ``"1h"``.
+    hours : str, optional
+        Such as ``"7:00..24:00"``: the start of the first period, which is 0 on the model's clock,
+        and the end of the last. Arrivals at other times are left out.
     by : str or int, or several, optional
         What tells the days apart, if the times have no dates.
     count : str or int, optional
@@ -89,26 +103,33 @@ def read_counts(
         several(sheet),
     )
     options = {"where": where, "dayfirst": dayfirst, "decimal": decimal, "missing": missing}
-    logs, used, skipped = [], 0, 0
+    logs, places, used, skipped = [], [], 0, 0
     for each in sheets:
         names = [*several(column)[::-1], *keys, count]
         with opened(path, names, sheet=each, on_invalid=on_invalid, **options) as table:
             times = times_in(table, column, number_unit, dated=True)
             day = each if len(sheets) > 1 else None
             logs.append(_log(table, times, keys, count, day, dayfirst, number_unit, length))
+            places.append((np.full(len(table.kept), str(each)), np.array(table.kept)))
             used, skipped = used + len(table.kept), skipped + table.n_skipped
     log = Log(
         [day for each in logs for day in each.days],
         *map(np.concatenate, list(zip(*logs, strict=True))[1:]),
     )
-    days, first, cells = _tabulate(log, length)
-    labels = [clock((first + i) * length, length) for i in range(cells.shape[1])]
-    notes = [*missing_days(days), *ragged_edges(log, length, totalled=count is not None)]
+    start, end = _span(log, length, hours)
+    days, rows, inside, cells = _tabulate(log, length, start, end)
+    labels = [clock(start + i * length, length) for i in range(cells.shape[1])]
+    notes = missing_days(days)
+    if hours is None:
+        notes += ragged_edges(log, length, totalled=count is not None)
+        notes += stray_edges(cells, [*labels, clock(end, length)])
+    elif outside := log.counts[~inside].sum():
+        notify(f"{table.path.name}: {outside:,} arrivals outside {hours} were left out.")
     if silences := silent_stretches(cells):
-        row, (start, stop) = next(iter(silences.items()))
+        row, (begin, stop) = next(iter(silences.items()))
         lead = (
-            f"{days[row]} has no arrivals from {labels[start]} to "
-            f"{clock((first + stop) * length, length)}, where many were to be expected"
+            f"{days[row]} has no arrivals from {labels[begin]} to "
+            f"{clock(start + stop * length, length)}, where many were to be expected"
             + (
                 (f", and {len(silences) - 1:,} more days have such a stretch")
                 if len(silences) > 1
@@ -116,15 +137,14 @@ def read_counts(
             )
         )
         if on_invalid == "skip" and len(silences) < len(days):
-            days, cells = (
-                [d for i, d in enumerate(days) if i not in silences],
-                np.delete(cells, list(silences), 0),
-            )
+            kept = ~np.isin(range(len(days)), list(silences))
+            days, cells = list(itertools.compress(days, kept)), cells[kept]
+            inside, rows = inside & kept[rows], (kept.cumsum() - 1)[rows]
             notes.append(f"{lead}. Such days were left out.")
         else:
             notes.append(
                 f"{lead}. That was counted as quiet. If it was not observed, leave such days out "
-                "with on_invalid='skip', or take only the observed hours with a range in where=."
+                "with on_invalid='skip', or take only the observed hours with hours=."
             )
     for note in notes:
         warn(f"{table.path.name}: {note}")
@@ -132,8 +152,44 @@ def read_counts(
         cells, pandas.Index(days, name="day"), pandas.Index(labels, name="period")
     )
     frame.attrs["period"] = length / SECONDS[unit]
+    frame.attrs["seconds"] = length
     reading = f"{table.name(times.column)}, counted every {period}"
-    return remember(frame, Source(table.path, reading, {}, used, skipped))
+    columns = rows, log.seconds, *map(np.concatenate, zip(*places, strict=True))
+    arrivals = Arrivals(*(each[inside] for each in columns)) if count is None else None
+    used -= int(np.sum(~inside))
+    return remember(frame, Source(table.path, reading, {}, used, skipped, arrivals=arrivals))
+
+
+def hours_of(frame: Any) -> tuple[float, float] | None:
+    """For a table from `read_counts`, in seconds: when its first period begins, and its length."""
+    length = getattr(frame, "attrs", {}).get("seconds")
+    first = str(next(iter(getattr(frame, "columns", ())), ""))
+    return (_seconds(first), length) if length and re.fullmatch(TIME, first) else None
+
+
+def _seconds(time: str) -> float:
+    return sum(
+        float(part) * unit for part, unit in zip(time.split(":"), (3600, 60, 1), strict=False)
+    )
+
+
+def _span(log: Log, length: float, hours: str | None) -> tuple[float, float]:
+    """The start of the first period and the end of the last, in seconds."""
+    if not log.counts.any():
+        raise InvalidValue("The log has no arrivals. Check count= and where=.")
+    if hours is None:
+        periods = np.floor(log.seconds[log.counts > 0] / length + 1e-9)
+        return periods.min() * length, (periods.max() + 1) * length
+    found = re.fullmatch(rf"\s*({TIME})\s*\.\.\s*({TIME})\s*", str(hours))
+    start, end = map(_seconds, found.groups()) if found else (0, 0)
+    if not 0 <= start < end <= start + DAY:
+        raise InvalidValue(
+            f"hours must be text such as '7:00..24:00', not {hours!r}. For a night shift, name its "
+            "days with by=, and count the hours on, as in '22:00..30:00'."
+        )
+    if abs((count := (end - start) / length) - round(count)) > 1e-6:
+        raise InvalidValue(f"hours={hours!r} is no whole number of periods. Use a shorter period.")
+    return start, end
 
 
 def period_seconds(period: Any) -> float:
@@ -233,19 +289,19 @@ def _day(number: int, label: str, dated: bool, of_several: bool) -> Any:
     return f"{label} {day}" if label else day
 
 
-def _tabulate(log: Log, length: float) -> tuple[list[Any], int, Array]:
-    """The days, the number of the first period, and the counts."""
+def _tabulate(
+    log: Log, length: float, start: float, end: float
+) -> tuple[list[Any], Array, Array, Array]:
+    """The days, each row's position among them, whether it is within the hours, and the counts."""
     days = list(dict.fromkeys(log.days))
     days = sorted(days) if all(isinstance(day, datetime.date) for day in days) else days
-    if not log.counts.any():
-        raise InvalidValue("The log has no arrivals. Check count= and where=.")
-    periods = np.floor(log.seconds / length + 1e-9).astype(int)
-    first, last = periods[log.counts > 0].min(), periods[log.counts > 0].max()
-    if len(days) * (last - first + 1) > MOST_CELLS:
+    periods = np.floor((log.seconds - start) / length + 1e-9).astype(int)
+    width = round((end - start) / length)
+    if len(days) * width > MOST_CELLS:
         raise InvalidValue("The table would be too large. Choose a longer period.")
-    row = {day: i for i, day in enumerate(days)}
-    cells = np.zeros((len(days), last - first + 1), int)
-    np.add.at(
-        cells, ([row[day] for day in log.days], (periods - first).clip(0, last - first)), log.counts
-    )
-    return days, int(first), cells
+    if not log.counts[inside := (periods >= 0) & (periods < width)].any():
+        raise InvalidValue("The log has no arrivals within those hours. Check hours=.")
+    place = {day: i for i, day in enumerate(days)}
+    rows, cells = np.array([place[day] for day in log.days]), np.zeros((len(days), width), int)
+    np.add.at(cells, (rows[inside], periods[inside]), log.counts[inside])
+    return days, rows, inside, cells

@@ -10,14 +10,14 @@ import numpy as np
 from mab.arrays import Array
 from mab.errors import InvalidValue, check_choice
 from mab.files import elapsed
-from mab.files.cells import TOP, is_number, plain, text_of
+from mab.files.cells import TOP, Cell, is_number, plain, text_of
 from mab.files.events import between_events
 from mab.files.layout import Column
 from mab.files.numbers import read_numbers
 from mab.files.source import noted, pooling_sheets, source_of
-from mab.files.stamps import SECONDS
+from mab.files.stamps import SECONDS, stamp_of
 from mab.files.table import Table, opened, several
-from mab.files.times import Times, date_columns_for, date_text, read_spans, times_in
+from mab.files.times import Times, date_columns_for, date_text, holds_dates, read_spans, times_in
 
 Path = str | os.PathLike[str]
 Sheets = str | int | Sequence[str | int] | None
@@ -152,12 +152,38 @@ def read_beside(
             if blank := table.absent(at):
                 raise InvalidValue(f"{table.place_of(min(blank), at)} has no value. Fill it in.")
             if labels:
-                parts.append(
-                    np.array([f"{sheet} {plain(date_text(c) or c)}" for c in table.cells(at)])
-                )
+                parts.append(_day_labels(table.cells(at), sheet if len(source.rows) > 1 else ""))
             else:
                 parts.append(np.array(list(map(read_numbers(table, at).get, table.cells(at)))))
     return np.concatenate(parts)
+
+
+def read_days(data: Any) -> Array | None:
+    """The dates in the rows that a reader took `data` from, if one column plainly has them."""
+    if (source := source_of(data)) is None or not source.rows:
+        return None
+    parts = []
+    for sheet, rows in source.rows.items():
+        with opened(source.path, [], quiet=True, sheet=sheet) as table:
+            table.kept = rows.tolist()
+            dated = (at for at in range(table.width) if holds_dates(table, at, or_times=True))
+            if (at := next(dated, None)) is None or table.absent(at):
+                return None
+            parts.append(_day_labels(table.cells(at), ""))
+    return np.concatenate(parts)
+
+
+def _day_labels(cells: Sequence[Cell], sheet: Any) -> Array:
+    """Labels, or the dates of times. Most times begin with a date that was met before."""
+    known, found = dict[str, str](), []
+    for cell in cells:
+        if (label := known.get(head := str(cell).partition(" ")[0])) is None:
+            date = date_text(cell)
+            label = f"{sheet} {plain(date or cell)}".strip()
+            if date == head and stamp_of(cell):
+                known[head] = label
+        found.append(label)
+    return np.array(found, dtype=object)
 
 
 @pooling_sheets

@@ -13,6 +13,8 @@ from mab.errors import listing
 # A stretch without arrivals is mentioned if this many were to be expected in it. By chance that
 # happens once in 160,000 stretches.
 SILENCE = 12
+# Up to this share of the arrivals, at either end of the day, may be stray rows.
+STRAY = 0.03
 
 
 class Log(NamedTuple):
@@ -94,3 +96,22 @@ def silent_stretches(cells: Array) -> dict[int, tuple[int, int]]:
             if expected > SILENCE:
                 found[row] = (start, stop)
     return found
+
+
+def stray_edges(cells: Array, times: Sequence[str]) -> list[str]:
+    """Whether a few arrivals, cut off from the rest, stretch the day. `times` bound the periods."""
+    totals = cells.sum(axis=0)
+    shares = totals.cumsum() / totals.sum()
+    first, last = shares.searchsorted(STRAY, "right"), shares.searchsorted(1 - STRAY)
+    before, after = np.sum(totals[:first] == 0), np.sum(totals[last:] == 0)
+    if max(before, after) < 2 or np.median(totals[first : last + 1]) < SILENCE / 2:
+        return []
+    empty = np.flatnonzero(totals == 0)
+    first = empty[empty < first].max() + 1 if before > 1 else 0
+    last = empty[empty > last].min() if after > 1 else len(totals)
+    strays = totals.sum() - totals[first:last].sum()
+    return [
+        f"only {strays:,} of its arrivals lie outside {times[first]} to {times[last]}, but they "
+        f"make the model's day run from {times[0]} to {times[-1]}. Give the hours that the model "
+        f"has, as in hours='{times[first]}..{times[last]}'."
+    ]

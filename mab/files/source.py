@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,18 @@ from mab.files.table import Table, several
 
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
+
+
+class Arrivals(NamedTuple):
+    """For each arrival behind a table of counts: its row there, its time, and its row in the file.
+
+    Times are in seconds from the start of the day.
+    """
+
+    days: Array
+    seconds: Array
+    sheets: Array
+    rows: Array
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,7 @@ class Source:
     rows : by sheet, and for each value, the position in that `Table` of the row that it ends on.
     used, skipped : numbers of rows. Those that `where` left out are neither.
     is_gaps : whether the values are the gaps between times.
+    arrivals : for a table of counts, the arrivals that were counted, if the file has each.
     """
 
     path: Path
@@ -36,6 +49,7 @@ class Source:
     used: int
     skipped: int
     is_gaps: bool = False
+    arrivals: Arrivals | None = None
 
 
 _sources: dict[int, tuple[Source, Array]] = {}

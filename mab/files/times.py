@@ -216,15 +216,15 @@ def names_days(table: Table, column: int) -> bool:
     return bool(DATE_WORDS.search(heading)) and not OTHER_WORDS.search(heading)
 
 
-def holds_dates(table: Table, column: int) -> bool:
-    """Whether the column is plainly one of dates without times."""
+def holds_dates(table: Table, column: int, *, or_times: bool = False) -> bool:
+    """Whether the column is plainly one of dates: without times, unless `or_times`."""
     if OTHER_WORDS.search(plain(table.heading(column))):
         return False
     named, rows = names_days(table, column), (table.rows[i] for i in table.kept[:TOP])
     cells = [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
     dates = [c for c in cells if _is_date(date_text(c)) and (named or not is_number(c))]
     timed = any(stamp and stamp.seconds for stamp in map(stamp_of, dates))
-    return 2 * len(dates) > len(cells) and not timed
+    return 2 * len(dates) > len(cells) and (or_times or not timed)
 
 
 def date_columns_for(table: Table, column: int) -> list[int]:

@@ -14,6 +14,7 @@ from mab.inputs.data.observations import Observations
 from mab.inputs.description import Bars, Description, histogram
 from mab.inputs.input_model import InputModel
 from mab.inputs.layout import Layout
+from mab.inputs.record import Record
 from mab.inputs.sampler import Use
 
 # Coverage is measured down to 10 observations.
@@ -68,6 +69,36 @@ class Fit(ABC):
     def simplified(self, family: str) -> "Fit | None":
         """This input as if it surely followed that family, if it allows for more."""
         return None
+
+    @property
+    def n_days(self) -> int:
+        """The days or groups that the observations come in, if they do."""
+        return len(self.layout.days) or self.observations.n_groups
+
+    def for_outside(self) -> "Fit":
+        """This input as a simulator can run it that gets only its parameters."""
+        return self.pooled()
+
+    def pooled(self) -> "Fit":
+        """This input with draws from all its groups together."""
+        return self
+
+    def on_clock(self, before: int, after: int) -> "Fit":
+        """A table of arrivals, with so many closed periods added at either end of its day."""
+        return self
+
+    def on_days(self, days: Sequence[str], order: Array | None) -> "Fit":
+        """A trace of only these days. `order` puts its observations in the order of time."""
+        return self
+
+    def record(self) -> Record | None:
+        """The observations as they happened, if their order may be that of time."""
+        if not self.observations.is_ordered:
+            return None
+        values = self.course().values
+        if (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all():
+            return None
+        return Record(self.observations, self.input_model(), self.course().remedy)
 
     def describe(self, *, drawn: bool) -> Description:
         """For the report. `drawn` says whether the model drew from it."""

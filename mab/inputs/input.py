@@ -9,12 +9,15 @@ import numpy as np
 
 from mab.arrays import Array
 from mab.errors import InvalidValue, check_choice, check_count, name_given_by_caller, warn
+from mab.files.counts import hours_of
+from mab.files.days import day_names
+from mab.files.readers import read_days
 from mab.files.source import source_of
 from mab.inputs.data.numbers import LEAST_OBSERVATIONS, as_array
 from mab.inputs.data.observations import Observations
 from mab.inputs.data.tallies import as_censored, as_counts, as_groups, counts_by_label
 from mab.inputs.fit import Fit
-from mab.inputs.kinds import DAYS, KINDS, fit_of, kind_of
+from mab.inputs.kinds import DAYS, KINDS, LOG, fit_of, kind_of
 from mab.inputs.parametric.family import Family
 from mab.inputs.sampler import Params
 
@@ -31,13 +34,15 @@ class Input:
     family : str or Family
         A named family is taken at its word. ``"auto"`` assumes none: the model draws from the
         observations, with an allowance for values beyond them, and gets the parameters of the
-        closest family if it asks for any.
+        closest family if it asks for any. ``"trace"`` replays whole days: of arrivals from
+        `read_counts`, or of values with their dates as `groups`.
     counts : sequence of int, optional
         How often each value was seen. A count of 0 declares one that is possible but unseen.
     censored : sequence of bool, optional
         True where the value is only a lower bound, as for a machine that has not yet failed.
     groups : sequence, optional
-        A label for each observation, such as its day. Whole groups are resampled.
+        A label for each observation, such as its day. Whole groups are resampled, and each
+        replication has the level of one.
     serial : bool
         Whether the observations are in time order and may depend on those before, as draws then do.
 
@@ -73,15 +78,25 @@ class Input:
             values = _table(data, family, least=LEAST_OBSERVATIONS if counts is None else 1)
             if serial not in (True, False):
                 raise InvalidValue(f"serial must be True or False, not {serial!r}.")
+            kind, numbers, names = kind_of(family), None, tuple[str, ...]()
+            if kind.takes == LOG and groups is None:
+                groups = read_days(data)
+            if groups is not None:
+                least = 1 if kind.takes == LOG else LEAST_OBSERVATIONS
+                numbers, names = as_groups(groups, len(values), least)
+            elif kind.takes in (DAYS, LOG) and values.ndim == 2 and hasattr(data, "columns"):
+                names = day_names(list(data.index)) if data.index.is_unique else ()
             observations = Observations(
                 values,
                 None if counts is None else as_counts(counts, len(values)),
                 None if censored is None else as_censored(censored, len(values)),
-                None if groups is None else as_groups(groups, len(values)),
+                numbers,
                 bool(serial),
                 period,
                 source_of(data),
                 notes,
+                names=names,
+                hours=hours_of(data),
             )
             self._settle(observations, family)
 
@@ -144,6 +159,8 @@ def _table(data: Any, family: str | Family, least: int) -> Array:
         data = list(data)
     first = next(iter(data), None) if isinstance(data, list | tuple) else None
     shape = np.shape(first) if first is not None else getattr(data, "shape", ())[1:]
+    if kind_of(family).takes == LOG:
+        return as_array(data, 2 if shape else 1, least=1)
     if kind_of(family).takes != DAYS:
         return as_array(data, 1 if shape in ((), (1,)) else 2, least)
     if not shape and np.iterable(data) and not isinstance(data, str):

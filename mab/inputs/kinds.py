@@ -11,6 +11,7 @@ from mab.inputs.arrivals.profile import RateProfile
 from mab.inputs.data.numbers import as_numbers, refuse_numbers_as_text
 from mab.inputs.data.observations import Observations
 from mab.inputs.data.tallies import check_events
+from mab.inputs.days.trace import trace_of
 from mab.inputs.dependence.copula import JoinedColumns
 from mab.inputs.dependence.fit import Dependent
 from mab.inputs.empirical.column import Empirical
@@ -23,7 +24,7 @@ from mab.inputs.parametric.shifted import SHIFTED, Shifted
 from mab.inputs.shares import Categorical, YesOrNo
 
 MOST_COLUMNS = 10
-NUMBERS, LABELS, DAYS = "numbers", "labels", "days"
+NUMBERS, LABELS, DAYS, LOG = "numbers", "labels", "days", "log"
 
 
 class Kind(NamedTuple):
@@ -31,7 +32,7 @@ class Kind(NamedTuple):
 
     Attributes
     ----------
-    takes : NUMBERS, LABELS, or DAYS for a table with a row for each day.
+    takes : NUMBERS, LABELS, DAYS for a table with a row for each day, or LOG for any of those.
     censoring, summary : whether it takes censored observations, and figures in place of any.
     rows : the fit to several columns, if they can be drawn together.
     """
@@ -55,6 +56,7 @@ KINDS = {
     "bernoulli": Kind(YesOrNo, summary=True, rows=_by_column),
     "categorical": Kind(Categorical, LABELS, summary=True),
     "rate_profile": Kind(RateProfile, DAYS),
+    "trace": Kind(trace_of, LOG),
     **dict.fromkeys(("empirical", "auto"), Kind(Empirical, censoring=True, rows=EmpiricalRows)),
 }
 
@@ -76,6 +78,8 @@ def fit_of(observations: Observations, family: str | Family) -> Fit:
             f"The family {name!r} needs observations. With a summary alone, name a family, such "
             "as 'lognormal' or 'gamma' for a mean and sd, or 'pert' for a low, mode and high."
         )
+    if kind.takes == LOG and observations.censored is None:
+        return kind.fit(observations, family)
     make = (
         kind.fit
         if observations.values.ndim == 1 or kind.takes == DAYS

@@ -21,6 +21,7 @@ class Layout:
         behind a resample, and only resamples are distributions.
     details : the moments that stand only for the fine detail of a shape.
     essential : how many moments a design must be large enough to vary, if not all.
+    days : the names of the days that it replays, if it does.
     """
 
     labels: tuple[str, ...]
@@ -30,6 +31,7 @@ class Layout:
     has_key: bool = False
     details: frozenset[str] = frozenset()
     essential: int | None = None
+    days: tuple[str, ...] = ()
 
     def columns(self, of_moments: object, of_key: bool) -> Array:
         """A flag for each column, from those for the moments."""

@@ -62,6 +62,16 @@ class Params(dict[str, Any]):
         return self[name] if name in self else default  # noqa: SIM401
 
 
+class Calendar:
+    """The days that have passed in a replication: as the model `told`, and as far as is known."""
+
+    told = today = 0
+
+    def reach(self, days: float) -> None:
+        """Take note of the time on a clock."""
+        self.today = max(self.today, int(days))
+
+
 class Distribution:
     """One input, as the model sees it in one replication.
 
@@ -75,14 +85,18 @@ class Distribution:
     family : str
     """
 
-    __slots__ = ("_block", "_index", "_model", "_ready", "_rng", "_seed", "_sums", "_uses")
+    __slots__ = (
+        *("_block", "_calendar", "_count", "_index", "_model"),
+        *("_ready", "_rng", "_seed", "_sums", "_uses"),
+    )
 
     def __init__(self, model: "InputModel", seed: int, index: int) -> None:
         self._model, self._seed, self._index = model, seed, index
         self._rng: Rng | None = None
         self._ready: list[Any] = []
         self._block = 16
-        self._uses = 0
+        self._uses = self._count = 0
+        self._calendar = Calendar()
         self._sums: Any = 0
 
     @property
@@ -128,6 +142,10 @@ class Distribution:
             sums = sums - self._model.controls(np.array(self._ready, dtype=float))
         return (sums if np.isfinite(sums).all() else sums[:1]).tolist()
 
+    def _taken(self) -> float:
+        """How many draws the model took. Of arrivals and traces, how many days."""
+        return self._count - len(self._ready)
+
     # A script's draw is replaced through these three. `period` is the one that `draws` gave.
 
     def _one_by_one(self, clock: Clock, period: float | None) -> Callable[[], Any]:
@@ -158,7 +176,7 @@ class Distribution:
 
     def _draw(self, count: int) -> Array:
         values = self._model.sample(self._stream(), count)
-        self._sums = self._sums + self._model.controls(values)
+        self._sums, self._count = self._sums + self._model.controls(values), self._count + count
         return values
 
     # A true copy would repeat the original's numbers. Sharing the stream keeps draws independent.
@@ -184,8 +202,15 @@ class Inputs(dict[str, Distribution]):
 
     def __init__(self, models: Mapping[str, "InputModel"], seed: int) -> None:
         self.replaced: dict[str, list[float]] = {}
+        self._calendar = Calendar()
         for index, (name, model) in enumerate(models.items()):
             self[name] = model.sampler(seed, index)
+            self[name]._calendar = self._calendar
+
+    def next_day(self) -> None:
+        """From now on, draw values that have groups as on the following day of their log."""
+        self._calendar.told += 1
+        self._calendar.reach(self._calendar.told)
 
     def __missing__(self, name: str) -> NoReturn:
         raise UnknownName(unknown("input", name, self))
@@ -203,3 +228,9 @@ def control_variates(inputs: Inputs) -> dict[str, list[float]]:
         for name, each in inputs.items()
         if isinstance(each, Distribution) and each._uses & _DRAWS and (controls := each._controls())
     }
+
+
+def taken(inputs: Inputs) -> dict[str, float]:
+    """For each input that the model drew from: its draws, or for arrivals and traces, its days."""
+    drawn = (pair for pair in inputs.items() if isinstance(pair[1], Distribution))
+    return {name: each._taken() for name, each in drawn if each._uses & _DRAWS}

@@ -20,6 +20,7 @@ class MomentSpace:
     is_leading : False also for a family-free input's moments beyond its mean and sd.
     n_essential : the moments that a design must be large enough to vary.
     n_moments : those that it should be sized for.
+    traces, n_days : the positions of the inputs that replay days, and the number of those days.
     """
 
     def __init__(self, fits: Mapping[str, Fit]) -> None:
@@ -35,6 +36,8 @@ class MomentSpace:
         self.is_leading = np.concatenate([each.is_leading for each in layouts])
         self.n_essential = sum(each.n_essential for each in layouts)
         self.n_moments = sum(each.n_sized for each in layouts)
+        self.traces = [i for i, each in enumerate(layouts) if each.days]
+        self.n_days = max(len(each.days) for each in layouts)
 
     @functools.cached_property
     def places(self) -> dict[str, tuple[int, int, int]]:

@@ -18,10 +18,16 @@ class Contrast(Response):
     """
 
     def __init__(
-        self, estimand: Estimand, first: Response, second: Response, cloud: Array, owners: Array
+        self,
+        estimand: Estimand,
+        first: Response,
+        second: Response,
+        cloud: Array,
+        owners: Array,
+        n_inputs: int,
     ) -> None:
         self.estimand, self._pair = estimand, (first, second)
-        self._cloud, self._owners = cloud, owners
+        self._cloud, self._owners, self._n_inputs = cloud, owners, n_inputs
         self.means = self._less(first.means, second.means)
 
     def _less(self, first: Array, second: Array) -> Array:
@@ -53,7 +59,7 @@ class Contrast(Response):
         ranks = stats.rankdata(np.nan_to_num(self.means))
         x = self._cloud - self._cloud.mean(axis=0)
         terms = x * np.linalg.lstsq(x, ranks - ranks.mean())[0]
-        inputs = range(self._owners.max() + 1)
+        inputs = range(self._n_inputs)
         return np.array([terms[:, self._owners == i].sum(axis=1).var() for i in inputs])
 
     def contribution_error(self, rng: Rng) -> float:

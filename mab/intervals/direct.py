@@ -39,7 +39,7 @@ class Simulated(Response):
     def _spread(self, y: Array) -> Array:
         means = np.zeros(len(self._resamples))
         means[self._rows] = y
-        return self.estimand.finish(means, self.estimand.infinite)[self._kept]
+        return self.estimand.at_resamples(means)[self._kept]
 
     @property
     def noise_share(self) -> float:

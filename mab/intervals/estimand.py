@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mab.arrays import Array
+from mab.intervals.days import DayEffects
 from mab.simulation.controls import Controls
 
 UNBOUNDED = (-math.inf, math.inf)
@@ -30,6 +31,7 @@ class Estimand:
     n_beyond : for a percentile, the entities that are expected in its tail.
     step : for a percentile of whole numbers, their greatest common divisor. The values, bounds
         and target are then of each number spread evenly up to the next, and `whole` maps them back.
+    days : what the days do to it, if any input is a trace.
     """
 
     points: Array
@@ -43,6 +45,7 @@ class Estimand:
     probability: float = 0.0
     n_beyond: float = math.inf
     step: float = 0.0
+    days: DayEffects | None = None
 
     @cached_property
     def by_point(self) -> tuple[Array, Array, Array, Array]:
@@ -67,6 +70,10 @@ class Estimand:
     def is_noisy(self) -> bool:
         """Whether replications at one design point differ, as far as that can be told."""
         return self.status == "ok" and bool(self.by_point[2].any() or self.by_point[3].max() < 2)
+
+    def at_resamples(self, means: Array) -> Array:
+        """`finish` for a mean at each resample, with any replayed days resampled too."""
+        return self.finish(self.days.added_to(means) if self.days else means, self.infinite)
 
     def finish(self, means: Array, infinite: Array | float) -> Array:
         """Keep means within the limits, and make the unstable ones infinite."""

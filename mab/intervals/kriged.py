@@ -59,13 +59,13 @@ class Kriged(Response):
         )
         self._latent = metamodel.latent(resamples) + self._nugget
         self.means = self._finish(self._latent)
-        self._order = np.argsort(self._latent + estimand.infinite)
+        self._order = np.argsort(self.means if estimand.days else self._latent + estimand.infinite)
 
     def _finish(self, latent: Array) -> Array:
         least, most = self.estimand.values.min(), self.estimand.values.max()
         reach = REACH * (most - least) * math.exp(-len(self.estimand.by_point[0]) / REACH_POINTS)
         means = np.clip(self.metamodel.link.inverse(latent), least - reach, most + reach)
-        return self.estimand.finish(means, self.estimand.infinite)
+        return self.estimand.at_resamples(means)
 
     @functools.cached_property
     def _sd(self) -> Array:
@@ -102,7 +102,7 @@ class Kriged(Response):
         latent, sd = self.metamodel.left_out()
         errors, link = self.metamodel.leave_one_out()[1], self.metamodel.link
         for band, side in zip(self.bands(level), ("lower", "upper"), strict=True):
-            if not band.size:
+            if not band.size or self.estimand.days:  # the days then decide where the limits are
                 continue
             reach = np.abs(self._latent[band] - (limit := np.median(self._latent[band]))).max()
             near = np.abs(latent - limit) <= max(reach, self._latent.std() / 2)

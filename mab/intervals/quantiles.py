@@ -37,14 +37,16 @@ def pseudo_values(
     """
     counts = np.array([each[0] for each in summaries], dtype=int)
     values = np.concatenate([each[1:] for each in summaries])
-    if np.count_nonzero(counts) < 2 * FOLDS or not np.ptp(values):
+    if np.count_nonzero(counts) < (2 * FOLDS if x.size else 2) or not np.ptp(values):
         return np.where(counts > 0, own, own[counts > 0].mean() if counts.any() else math.nan)
     owners = np.repeat(np.arange(len(counts)), [len(each) - 1 for each in summaries])
     weights = np.concatenate([_weights(count) for count in counts])
     means = np.bincount(owners, weights * values, len(counts)) / np.maximum(counts, 1)
     is_ratio = values.min() >= 0
     guide = own if own[counts > 0].all() else means  # many entities may have no wait at all
-    if is_ratio:
+    if not x.size:  # as with traces alone
+        level = np.ones(len(own))
+    elif is_ratio:
         level = np.exp(_pilot(x, np.log(guide + 0.05 * guide.mean()), counts > 0, identities))
     else:
         level = _pilot(x, guide, counts > 0, identities)
@@ -70,7 +72,7 @@ def pseudo_values(
     )
     # Strata have equal numbers of replications that had entities.
     filled = np.maximum(np.cumsum(counts[order] > 0) - 1, 0)
-    strata = filled * max(int(n_strata), 1) // np.count_nonzero(counts)
+    strata = filled * (max(int(n_strata), 1) if x.size else 1) // np.count_nonzero(counts)
     found = np.empty(len(order))
     for stratum in np.unique(strata):
         found[order[strata == stratum]] = step(order[strata == stratum])[0]

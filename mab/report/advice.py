@@ -1,6 +1,7 @@
 """What to do next: which observations to collect, or whether to simulate more."""
 
 import math
+from collections import defaultdict
 
 from mab.report import findings, labels
 from mab.report.findings import MOST_NAMED
@@ -35,8 +36,11 @@ def _causes(row: findings.Row) -> str:
     output = row.output
     subject = f"the {'difference in ' if row.against else ''}{labels.quantity(output)}"
     subject += (f" with {row.scenario!r}") if row.scenario and (not row.against) else ""
-    ranked = findings.ranked(output)
-    named = [f"{n!r} ({roughly(share)})" for n, share in ranked[:MOST_NAMED] if share >= 0.005]
+    shares = defaultdict[str, float](float)
+    for name, share in findings.ranked(output):
+        shares["the replayed days" if name in output.replayed else repr(name)] += share
+    ranked = sorted(shares.items(), key=lambda pair: -pair[1])
+    named = [f"{n} ({roughly(share)})" for n, share in ranked[:MOST_NAMED] if share >= 0.005]
     simulation = f"{percent(output.simulation_share)} from simulation"
     causes = f"is {'mostly ' if len(ranked) > MOST_NAMED else ''}due to {joined(named)}"
     if not findings.knows_causes(output):
@@ -55,12 +59,12 @@ def more_data(output: Output) -> str:
     sizes = (output.n_observations[name] for name, _ in findings.ranked(output)[:MOST_NAMED])
     total = int(float(f"{sum(sizes):.1g}"))
     now, then = findings.width(output), output.predicted_width(output.best_split(total))
+    wanted = f"{total:,} further observations ({findings.split(output, total)})"
+    if findings.needs_days(output):
+        wanted, then = findings.more_days(output, max(output.n_days.values()))
     width = labels.measured(significant(then), output)
     effect = f"narrow the interval from a width of {significant(now)} to about {width}"
     if not math.isfinite(now):
         effect = f"give a finite interval about {width} wide"
         effect = effect if math.isfinite(then) else "still leave the interval infinite"
-    return (
-        f"Collect more data: {total:,} further observations ({findings.split(output, total)}) "
-        f"should {effect}."
-    )
+    return f"Collect more data: {wanted} should {effect}."

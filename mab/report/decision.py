@@ -47,6 +47,11 @@ def _remedy(output: Output) -> str:
     if (count := output.observations_to_tell) is None:
         return "It is too close to the target for any practical amount of data to settle."
     total = int(float(f"{count:.2g}"))
+    if findings.needs_days(output):
+        width = output.predicted_width(output.best_split(count))
+        options = (findings.more_days(output, int(float(f"{1.2**i:.2g}"))) for i in range(55))
+        if days := next((words for words, left in options if left <= width), None):
+            return f"About {days} would settle it, if they agree with those so far."
     return (
         f"About {total:,} more observations ({findings.split(output, total)}) would settle it, if "
         "they agree with those so far."

@@ -11,7 +11,7 @@ from mab.report.labels import measured, quantity
 from mab.report.rounding import figures, level, percent, significant
 from mab.results.records import Output, StudyRecord
 from mab.results.studies import ComparisonRecord, ResultRecord
-from mab.text import joined
+from mab.text import counted, joined
 
 MOST_NAMED, MOST_PAIRED = 3, 4
 # Contributions that could be this far off are not shown.
@@ -194,3 +194,15 @@ def ranked(output: Output) -> list[tuple[str, float]]:
 def knows_causes(output: Output) -> bool:
     """Whether its contributions are more than noise."""
     return output.contribution_error < UNKNOWN_SHARES
+
+
+def needs_days(output: Output) -> bool:
+    """Whether most of the doubt is in inputs that come in days."""
+    return sum(output.contributions[name] for name in output.n_days) > 0.5
+
+
+def more_days(output: Output, days: int) -> tuple[str, float]:
+    """So many further days in words, and the width that they should leave."""
+    more = {n: round(days * output.n_observations[n] / have) for n, have in output.n_days.items()}
+    names = joined([repr(name) for name, _ in ranked(output) if name in more][:MOST_NAMED])
+    return f"{counted(days, 'more day')} of {names}", output.predicted_width(more)

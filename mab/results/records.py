@@ -96,6 +96,10 @@ class Output(Record):
         Whether replications at the same inputs differed.
     n_observations : dict
         Each input's number of observations.
+    n_days : dict
+        For each input that comes in days or groups, their number. Only more of those help.
+    replayed : tuple of str
+        The traces, which share their joint contribution equally.
     leave_one_out : ndarray
         Rows of the design points' means, their predictions from the others, and the standardised
         errors. Empty without a metamodel.
@@ -131,6 +135,8 @@ class Output(Record):
     target_verdict: str = ""
     is_echo: bool = dataclasses.field(default=False, repr=False)
     contribution_error: float = dataclasses.field(default=0.0, repr=False)
+    n_days: Mapping[str, int] = dataclasses.field(default_factory=dict, repr=False)
+    replayed: tuple[str, ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def chance_met(self) -> float | None:
@@ -156,7 +162,8 @@ class Output(Record):
     def predicted_width(self, more: Mapping[str, int]) -> float:
         """The interval's width with `more` observations of the inputs named there.
 
-        It supposes that they will agree with those so far.
+        It supposes that they will agree with those so far. Those of an input with groups must come
+        from new groups, and those of a table of arrivals are days.
         """
         for name, count in more.items():
             if name not in self.n_observations:

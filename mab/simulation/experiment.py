@@ -4,7 +4,7 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,7 +24,7 @@ Value = TypeVar("Value")
 
 
 class Column(NamedTuple):
-    """One output: each replication's design point, number there, value, and row of controls.
+    """One output: each replication's design point, number there, value, row of controls and day.
 
     For a percentile, the values are each replication's own, and `summaries` has its entities.
     """
@@ -33,6 +33,7 @@ class Column(NamedTuple):
     numbers: Array
     values: Array
     controls: Controls
+    days: Array
     summaries: Sequence[Sequence[float]] = ()
 
 
@@ -49,10 +50,12 @@ class Experiment(ABC):
     reused : those among them that an earlier call ran.
     n_trials, n_trials_reused : further replications that went to checks on the model.
     added, dropped : outputs that the model has gained and lost since it was first stored.
+    replay : what the model gave on the log as it happened, if that was tried.
     is_closed : whether it can have no replications but the inherited ones.
     """
 
     is_closed = False
+    replay: Any = None
 
     def __init__(self, space: MomentSpace, seed: int, outputs: Sequence[str] | None) -> None:
         self.space, self.outputs, self._seed = space, outputs, seed
@@ -77,6 +80,8 @@ class Experiment(ABC):
         self._inherited = [point.seeds for point in inherited]
         self._digests = [digest(point) for point in points]
         self._counts = [0] * len(inherited)
+        self._turns: dict[tuple[int | str, ...], int] = {}
+        self._days = np.random.default_rng(0).permutation(self.space.n_days).tolist()
         # New replications must not get the seeds that the inherited ones had at these positions.
         self._seeds = Seeds(f"{self._seed} {self._inherited}" if inherited else self._seed)
 
@@ -118,7 +123,22 @@ class Experiment(ABC):
         """The call of the model that has this identity."""
         inherited = self.is_inherited(key)
         seed = self._inherited[key.point][key.number] if inherited else self._seeds(*key[1:3])
+        if (days := self.space.n_days) and not inherited:
+            # Traces begin with the day that is the seed's remainder, and the days take turns.
+            turn = self._turns.setdefault(
+                key[1:3], len(self._turns) + sum(map(len, self._inherited))
+            )
+            seed = (seed // days - 1) % (2**31 // days) * days + self._days[turn % days]
         return Task(key, self.input_models[key.point], seed)
+
+    def days_run(self) -> float:
+        """How many days of its traces a replication goes through, or 1 if that is about one."""
+        names = [name for name, fit in self.space.fits.items() if fit.layout.days]
+        taken = [
+            [each.taken[n] for each in self.replications.values() if n in each.taken] for n in names
+        ]
+        days = min((float(np.mean(each)) for each in taken if each), default=1.0)
+        return days if days > 1.5 else 1.0
 
     def named(self, replication: Replication) -> dict[str, float]:
         """A replication's outputs, with its own value of each percentile that is asked for."""
@@ -164,6 +184,9 @@ class Experiment(ABC):
         rows = [self.named(replication) for replication in replications.values()]
         points = np.array([key.point for key in replications], dtype=int)
         numbers = np.array([key.number for key in replications], dtype=int)
+        days = np.zeros(len(points), int)
+        if self.space.n_days:
+            days = np.array([self.task(key).seed for key in replications], int) % self.space.n_days
         for key in replications.keys() - self._controls.keys():
             if replications[key].controls:
                 self._controls[key] = row_of(replications[key], self.space)
@@ -176,6 +199,7 @@ class Experiment(ABC):
                 numbers,
                 np.array([row.get(name, math.nan) for row in rows]),
                 controls,
+                days,
                 [s for each in replications.values() if (s := self._summary(each, name))],
             )
             for name in dict.fromkeys(name for row in rows for name in row)

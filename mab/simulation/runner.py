@@ -93,17 +93,21 @@ class Runner(Experiment):
         """Run a task on its own, and keep nothing of it."""
         return self.complete([task._replace(is_check=True, watched=False)])[0]
 
-    def trial(self, task: Task) -> Replication:
-        """Run a task that is no part of the design. The store keeps it for a resumed study."""
-        self._progress.advance(1)
-        if self.archive and (entry := self.archive.find(task)):
-            self.n_trials_reused += 1
-            return entry.replication
-        finished = self.rerun(task)
-        finished.replication.is_trial = True
-        if self.archive:
-            self.archive.write([finished])
-        return finished.replication
+    def trials(self, tasks: Sequence[Task]) -> list[Replication]:
+        """Run tasks that are no part of the design. The store keeps them for a resumed study."""
+        stored = [self.archive.find(task) if self.archive else None for task in tasks]
+        found = {t.key: entry.replication for t, entry in zip(tasks, stored, strict=True) if entry}
+        self.n_trials_reused += len(found)
+        self._progress.advance(len(found))
+        missing = [t._replace(is_check=True, watched=False) for t in tasks if t.key not in found]
+        with contextlib.closing(self.workers.run(missing)) as stream:
+            for finished in stream:
+                for each in finished:
+                    each.replication.is_trial, found[each.task.key] = True, each.replication
+                if self.archive:
+                    self.archive.write(finished)
+                self._progress.advance(len(finished))
+        return [found[task.key] for task in tasks]
 
     def _accept(self, finished: list[Finished], archive: Archive | None) -> None:
         """Keep what has finished, and only then raise for anything that went wrong."""

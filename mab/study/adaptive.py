@@ -97,7 +97,8 @@ class Adaptive(Method):
         most = self.budget or max(CAP, CAP_PER_MOMENT * self.space.n_moments)
         if not len(self.usable):
             return Stop("every resample is unstable", True)
-        lacking = max(map(self._lacking_at_centre, responses))
+        is_inherited = design.total == self.inherited
+        lacking = max(self._lacking_at_centre(each, is_inherited) for each in responses)
         is_done = settled and design.total >= self._fewest(responses)
         if self.budget is None and is_done and not lacking:
             return Stop("the simulation error is small beside the width", True)
@@ -109,21 +110,24 @@ class Adaptive(Method):
         growth = GROWTH if design.total < FEWEST else _later_growth(ratio)
         return self._extend(design, responses, errors, growth, lacking, most - design.total)
 
-    def _lacking_at_centre(self, response: Response) -> int:
-        """The further replications at the fitted inputs that the estimate needs."""
+    def _lacking_at_centre(self, response: Response, is_inherited: bool) -> int:
+        """The further replications at the fitted inputs that the estimate needs.
+
+        A study that `is_inherited` whole is not reopened while its estimate's error looks small.
+        """
         estimate = response.estimate if isinstance(response, Kriged) else None
         if not estimate or response.estimand.infinite_at_fit or not estimate.error:
             return 0
         low, high = percentile_interval(response.means, self.level)
         scale = max(high - low, STEPS_OF_WIDTH * response.estimand.step)
-        fewest = FEWEST_AT_CENTRE * response.estimand.is_noisy
+        fewest = float(FEWEST_AT_CENTRE * response.estimand.is_noisy)
         if low >= 0 or high <= 0:
             size = max(abs(estimate.mean), STEPS_OF_WIDTH * response.estimand.step)
             variance = 0 if estimate.row is None else response.estimand.by_point[2][estimate.row]
             scale, fewest = min(scale, size), max(fewest, SKEWED * variance / (size**2 or 1))
         ratio = estimate.error / (ESTIMATE_SETTLED * scale or estimate.error / 9)
         wanted = max(1.2 * estimate.n_runs * ratio**2, estimate.n_runs + 4) if ratio > 1 else 0
-        if fewest > estimate.n_runs:
+        if fewest > estimate.n_runs and not is_inherited:
             wanted = max(wanted, 1.2 * fewest + 1)
         return int(max(min(wanted, ENOUGH_AT_CENTRE) - estimate.n_runs, 0))
 
@@ -144,7 +148,8 @@ class Adaptive(Method):
             each.estimand.values[:1] for each in responses if each.estimand.status == "constant"
         ]
         quiet = len(constant) == len(responses) or any(np.isin(x, (0, 1)).any() for x in constant)
-        return CONSTANT_AFTER if quiet else max(FEWEST, self._n_points * self._replications + 1)
+        fewest = max(FEWEST, self._n_points * self._replications + 1, self.space.n_days)
+        return max(fewest, CONSTANT_AFTER) if quiet else fewest
 
     def _extend(
         self,

@@ -14,8 +14,10 @@ from mab.arrays import Array
 from mab.checks.metamodel import check_metamodel, check_settling
 from mab.checks.outputs import Figure, check_completeness, check_outputs
 from mab.checks.reading import check_uses
+from mab.checks.replay_verdict import judge
 from mab.errors import announce
 from mab.findings import INPUT_MODELS, Finding
+from mab.inputs.alignment import n_days
 from mab.inputs.sampler import Use
 from mab.intervals.estimand import whole
 from mab.intervals.percentile import Interval, percentile_interval, simultaneous_level
@@ -95,14 +97,19 @@ def conclude(
             o.confidence_interval,
             o.estimate,
             o.confidence_level,
+            o.contributions,
         )
         for q, o in outputs.items()
         if not o.is_echo
     }
     leading = [q for q in figures if q.output in (options.outputs or names)]
     share = max((outputs[q].simulation_share for q in leading), default=0.0)
+    scenario = experiment.replay.scenario if experiment.replay else 0
+    replayed = {q.output: figures[q] for q in leading if q[1:] == (scenario, None)}
+    judged = judge(experiment.replay, replayed, method.space.fits, findings)
+    announce(*(each for each in judged if each.is_warning and each not in findings))
     found = (
-        *findings,
+        *judged,
         *of_uses,
         *check_settling(
             *outcome.stop, share if options.adjusted and method.has_metamodel else None
@@ -220,6 +227,14 @@ def _output(
             whole(high, step) if quantity.against is None else -whole(-high, step),
         )
     parts = response.contributions(method.options.stream(READING, 1))
+    parts = parts / (parts.sum() or 1)
+    if estimand.days and parts.any():  # traces are replayed together, and share their part equally
+        of_days = _share_of_days(estimand.days.added_to(estimate), draws)
+        parts *= (1 - of_days) * (1 - share)
+        parts[method.space.traces] = of_days / len(method.space.traces)
+        share *= 1 - of_days
+    elif estimand.days:
+        parts[method.space.traces] = 1
     check = response.check()
     return Output(
         name=quantity.output,
@@ -240,10 +255,17 @@ def _output(
         scale=response.scale,
         noisy=estimand.is_noisy,
         n_observations={name: fit.observations.size for name, fit in fits.items()},
+        n_days=n_days(fits),
+        replayed=tuple(name for name, fit in fits.items() if fit.layout.days),
         leave_one_out=np.array(check or []),
         percentile=round(100 * estimand.probability, 10),
         unit=method.options.unit_of(quantity.output),
     )
+
+
+def _share_of_days(by_days_alone: Array, draws: Array) -> float:
+    own, total = (np.diff(percentile_interval(x, 0.8))[0] for x in (by_days_alone, draws))
+    return float(np.clip(np.nan_to_num(own / (total or math.inf)), 0, 1) ** 2)
 
 
 def _best_shares(

@@ -38,8 +38,10 @@ class Earlier:
         self._families, self.fits, self._options = families, dict(fits), options
 
     def recover(self, store: Store, contents: Contents) -> list[tuple[OldRow, Point]]:
-        """Carry on as a store of version 1 did. Returns its unmigrated rows with their points."""
+        """Carry on as an older store did. Returns its unmigrated rows with their points."""
         rows, settings = contents.unmatched, contents.settings
+        if any(not call.code for call in contents.calls.values()):  # of version 2
+            self.fits = {name: fit.pooled() for name, fit in self.fits.items()}
         if "method" not in settings:
             return []
         families = {name: settings[f"family of {name!r}"] for name in self.fits}

@@ -11,19 +11,20 @@ import numpy as np
 from mab.arrays import Array
 from mab.design.design import Design
 from mab.errors import check_known
+from mab.intervals.days import day_effects
 from mab.intervals.estimand import UNBOUNDED, Estimand, evident_limits
 from mab.intervals.quantiles import pseudo_values, spread_out, step_of
 from mab.models.entities import own_percentile, percentile_of
 from mab.models.outputs import UNNAMED
 from mab.simulation.controls import Controls
 from mab.simulation.experiment import Column, Experiment
-from mab.study.method import Method
+from mab.study.method import DAYS, Method
 
 # A difference is taken to have one sign only after this many replications have shown it. The
 # benchmark `decisions` measures what that does to coverage.
 SIGN_EVIDENCE = 20
 NONE = np.zeros(0, dtype=int)
-NOTHING = Column(NONE, NONE, np.zeros(0), Controls(NONE, NONE, NONE, NONE))
+NOTHING = Column(NONE, NONE, np.zeros(0), Controls(NONE, NONE, NONE, NONE), NONE)
 
 
 class Quantity(NamedTuple):
@@ -44,7 +45,7 @@ def gather(experiment: Experiment, method: Method, design: Design) -> dict[Quant
             check_known("output", given, names, f"In {option}: ")
     infinite = np.where(np.hstack([method.stable, method.stable_at_fit]), 0, math.inf)
     paper = options.method == "classic" and not options.adjusted
-    estimands = {}
+    estimands, span = {}, experiment.days_run()
     for name in names:
         bounds, own = options.bounds_of(name), [_column(each, name) for each in found]
         target, p = (options.targets or {}).get(name, UNBOUNDED), (percentile_of(name) or [0.0])[0]
@@ -60,7 +61,7 @@ def gather(experiment: Experiment, method: Method, design: Design) -> dict[Quant
             if column.summaries:
                 n_beyond = min(p, 1 - p) * sum(each[0] for each in column.summaries)
                 own[s] = column = _as_percentile(column, p, method, design)
-            estimands[Quantity(name, s)] = Estimand(
+            estimand = Estimand(
                 column.points,
                 column.values,
                 column.controls,
@@ -73,12 +74,14 @@ def gather(experiment: Experiment, method: Method, design: Design) -> dict[Quant
                 n_beyond=n_beyond,
                 step=step,
             )
+            estimands[Quantity(name, s)] = _over_days(estimand, column.days, span, method, design)
         for s, t in itertools.combinations(scenarios, 2):
             with np.errstate(invalid="ignore"):
-                difference = _difference(own[s], own[t], infinite[s] - infinite[t], bounds)
-            estimands[Quantity(name, s, t)] = dataclasses.replace(
+                difference, days = _difference(own[s], own[t], infinite[s] - infinite[t], bounds)
+            difference = dataclasses.replace(
                 difference, probability=p if summaries else 0.0, step=step
             )
+            estimands[Quantity(name, s, t)] = _over_days(difference, days, span, method, design)
     return estimands
 
 
@@ -145,8 +148,8 @@ def _column(found: Mapping[str, Column], name: str) -> Column:
 
 def _difference(
     first: Column, second: Column, infinite: Array, bounds: tuple[float, float]
-) -> Estimand:
-    """The differences of replications that shared a design point and a seed."""
+) -> tuple[Estimand, Array]:
+    """The differences of replications that shared a design point and a seed, and their days."""
     identities = [each.points << 32 | each.numbers for each in (first, second)]
     _, i, j = np.intersect1d(identities[0], identities[1], return_indices=True)
     values, span = first.values[i] - second.values[j], bounds[1] - bounds[0]
@@ -164,4 +167,23 @@ def _difference(
         limits,
         infinite[:-1],
         infinite[-1],
+    ), first.days[i]
+
+
+def _over_days(
+    estimand: Estimand, days: Array, span: float, method: Method, design: Design
+) -> Estimand:
+    """With the doubt about the days that traces replay, and their effects as a control variate."""
+    if not method.space.traces or estimand.status != "ok":
+        return estimand
+    x = np.zeros((len(days), 0))
+    if len(estimand.by_point[0]) > 1:
+        x = method.coordinates.encode(design.points)[estimand.points]
+    has_one_sign = estimand.limits[0] >= 0 or estimand.limits[1] <= 0
+    n, rng = len(estimand.infinite), method.options.stream(DAYS)
+    effects = day_effects(estimand.values, days, x, has_one_sign, span, n, rng)
+    sums = estimand.controls.sums.copy()
+    sums[:, method.space.traces[0]] = effects.controls
+    return dataclasses.replace(
+        estimand, days=effects, controls=estimand.controls._replace(sums=sums)
     )

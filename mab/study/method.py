@@ -23,7 +23,7 @@ N_RESAMPLES = 5_000
 # Design points keep this share of their distance from the centre clear of unstable inputs.
 MARGIN = 0.1
 # The purposes of a study's random streams.
-RESAMPLES, DESIGN, READING = range(3)
+RESAMPLES, DESIGN, READING, DAYS = range(4)
 
 
 class Stop(NamedTuple):

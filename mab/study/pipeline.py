@@ -14,6 +14,7 @@ from mab.inputs.space import MomentSpace
 from mab.intervals.contrast import Contrast
 from mab.intervals.estimand import Estimand
 from mab.intervals.percentile import percentile_interval
+from mab.intervals.replayed import Replayed
 from mab.intervals.response import Flat, Response
 from mab.simulation.archive import Diverged
 from mab.simulation.experiment import Experiment
@@ -23,6 +24,7 @@ from mab.study.direct import Direct
 from mab.study.estimands import Quantity, close_pairs, gather
 from mab.study.method import Method, Stop
 from mab.study.options import Options
+from mab.study.replaying import Replaying
 from mab.study.reuse import inherit
 from mab.study.stability import Stability
 
@@ -48,7 +50,8 @@ def run_study(
     """Resample, design, simulate, fit, and go round again until the interval can stand."""
     stability = Stability(space, options, scenarios)
     with one_thread():
-        method = METHODS[options.method](space, options, stability)  # draws the resamples
+        kind = Replaying if len(space.traces) == len(space.fits) else METHODS[options.method]
+        method = kind(space, options, stability)  # draws the resamples
         design = method.first_design()  # step 1
     try:
         return _iterate(method, experiment, inherit(method, design, experiment, everything=False))
@@ -90,20 +93,24 @@ def _fit_all(
     earlier: Mapping[Quantity, Response],
 ) -> dict[Quantity, Response]:
     """Fit these outputs' estimands, unless there is nothing to learn from one."""
-    inputs_vary = np.ptp(method.resamples, axis=0).any()
+    inputs_vary, n_inputs = np.ptp(method.resamples, axis=0).any(), len(method.space.fits)
     close = {q for name in names for q in close_pairs(estimands, name, len(method.stable))}
     found: dict[Quantity, Response] = {}
     for quantity, estimand in estimands.items():
         if quantity.output not in names:
             continue
-        if estimand.status != "ok" or len(estimand.by_point[0]) < FEWEST_POINTS or not inputs_vary:
-            found[quantity] = Flat(estimand, len(method.space.fits))
+        if estimand.days and not inputs_vary:
+            found[quantity] = Replayed(estimand, estimand.days, n_inputs)
+        elif (
+            estimand.status != "ok" or len(estimand.by_point[0]) < FEWEST_POINTS or not inputs_vary
+        ):
+            found[quantity] = Flat(estimand, n_inputs)
         elif quantity.against is None or quantity in close or not method.has_metamodel:
             found[quantity] = method.fit(estimand, design, earlier.get(quantity))
         else:
             first, second = (found[Quantity(quantity.output, s or 0)] for s in quantity[1:])
             owners = method.coordinates.owners
-            found[quantity] = Contrast(estimand, first, second, method.cloud, owners)
+            found[quantity] = Contrast(estimand, first, second, method.cloud, owners, n_inputs)
     return found
 
 

@@ -10,6 +10,7 @@ from mab.checks.audit import AuditedRunner
 from mab.checks.observations import check_observations
 from mab.errors import InvalidValue, announce, check_known, listing, noting_findings
 from mab.findings import Finding
+from mab.inputs.alignment import aligned
 from mab.inputs.input import Input, unpack
 from mab.inputs.space import MomentSpace
 from mab.models.replication import Model, check_signature
@@ -34,7 +35,7 @@ class Study:
     def __init__(self, inputs: Mapping[str, Input], options: Mapping[str, Any]) -> None:
         known = [name for name, field in Options.__dataclass_fields__.items() if field.init]
         check_known("option", options, known)
-        fits = unpack(inputs)
+        fits, self._of_alignment = aligned(unpack(inputs))
         self._options = Options(**options).settle(fits)
         self._space, self._families = (
             MomentSpace(fits),
@@ -57,7 +58,8 @@ class Study:
                 models = [functools.partial(_in_order, list(self._families), m) for m in models]
             workers = stack.enter_context(closing(self._workers(models)))
             workers.start()
-            announce(*check_observations(self._space.fits))  # now, while stopping is still cheap
+            # Now, while stopping is still cheap.
+            announce(*self._of_alignment, *check_observations(self._space.fits))
             options = self._options
             runner = AuditedRunner(
                 self._space,
@@ -81,7 +83,8 @@ class Study:
             )
         with noting_findings() as issued:
             tables = Tables([paths] if isinstance(paths, str | os.PathLike) else list(paths))
-            earlier = Earlier(self._families, self._space.fits, options)
+            fits = {name: fit.for_outside() for name, fit in self._space.fits.items()}
+            earlier = Earlier(self._families, fits, options)
             with one_thread():
                 planned, self._space = earlier.planned(tables), MomentSpace(earlier.fits)
             issued += check_observations(self._space.fits)

@@ -10,15 +10,35 @@ import numpy as np
 from mab.arrays import Array, Rng
 from mab.errors import InvalidValue
 from mab.inputs.arrivals.process import Process
+from mab.inputs.days.calendar import first_day
 from mab.inputs.input_model import InputModel
 from mab.inputs.sampler import Clock, Distribution
 
 
 @dataclass(frozen=True, eq=False)
 class Profile(InputModel):
-    """The parameters are `rates`, and `day_cv` if days differ. `period` is on the model's clock."""
+    """The parameters are `rates`, and `day_cv` if days differ. `period` is on the model's clock.
+
+    The observed `days` have the `standard_levels`, which `day_cv` stretches, but not below `floor`.
+    Stored profiles may have none, and their levels are then gamma.
+    """
 
     period: float | None = None
+    days: list[str] | None = None
+    standard_levels: Array | None = None
+    floor: float = 0.0
+
+    def levels(self, seed: int, rng: Rng) -> Callable[[int], float] | None:
+        """The level of each day of a replication. Days follow each other as they were observed."""
+        if not (cv := self.params.get("day_cv")):
+            return None
+        if self.days is None or self.standard_levels is None:
+            return lambda day: rng.gamma(cv**-2, cv**2)
+        levels, first = (
+            np.maximum(1 + cv * self.standard_levels, self.floor),
+            first_day(self.days, seed),
+        )
+        return lambda day: float(levels[(first + day) % len(levels)] / levels.mean())
 
     def sample(self, rng: Rng, size: int) -> NoReturn:
         raise InvalidValue(
@@ -41,13 +61,13 @@ class Profile(InputModel):
 class Arrivals(Distribution):
     """Arrivals whose rate depends on the time of day."""
 
-    __slots__ = ("_last", "_process")
+    __slots__ = ("_days", "_last", "_process")
     _model: Profile
 
     def __init__(self, model: Profile, seed: int, index: int) -> None:
         super().__init__(model, seed, index)
         self._process: Process | None = None
-        self._last = 0.0
+        self._last = self._days = 0.0
 
     def time_to_next(self, now: float, period: float | None = None) -> float:
         """Draw the time from `now` to the next arrival.
@@ -60,9 +80,19 @@ class Arrivals(Distribution):
             The length of one period on that clock. By default it is the one that `read_counts` was
             given, in its `unit`; for any other table, 1.
         """
-        self._process = self._process or Process(self._model.params, self._stream())
         period = period or self._model.period or 1.0
-        return self._process.wait(now / period) * period
+        self._days = max(self._days, now / period / len(self._model.params["rates"]))
+        self._calendar.reach(self._days)
+        return self._wait(now / period) * period
+
+    def _wait(self, now: float) -> float:
+        if not self._process:
+            model, rng = self._model, self._stream()
+            self._process = Process(model.params["rates"], model.levels(self._seed, rng), rng)
+        return self._process.wait(now)
+
+    def _taken(self) -> float:
+        return self._days
 
     def _gap(self, now: float | None, period: float | None) -> float:
         """Without a clock, the gaps add up to the time."""

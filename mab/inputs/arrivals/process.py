@@ -3,8 +3,7 @@
 import bisect
 import itertools
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -18,11 +17,13 @@ EVENLY, SLACK = 0.9, 0.25
 class Process:
     """A Poisson process whose rate is constant within each period of a repeating day.
 
-    Times are in periods. Each day's rates are scaled by a gamma factor of its own.
+    Times are in periods. Each day's rates are scaled by what `level_of` gives, if anything.
     """
 
-    def __init__(self, params: Mapping[str, Any], rng: Rng) -> None:
-        self._rates, self._day_cv, self._rng = params["rates"], params.get("day_cv", 0), rng
+    def __init__(
+        self, rates: list[float], level_of: Callable[[int], float] | None, rng: Rng
+    ) -> None:
+        self._rates, self._level_of, self._rng = rates, level_of, rng
         self._expected = [0.0, *itertools.accumulate(self._rates)]
         self._levels: dict[int, float] = {}
         self._waits: list[tuple[float, float]] = []
@@ -36,7 +37,7 @@ class Process:
         slot = min(int(position), periods - 1)
         reached = expected[slot] + (position - slot) * rates[slot]
         days, left = 0.0, self._rng.standard_exponential()
-        if self._day_cv:
+        if self._level_of:
             while left >= (rest := (expected[-1] - reached) * self._level(int(today + days))):
                 days, left, reached = days + 1, left - rest, 0.0
             left /= self._level(int(today + days))
@@ -47,8 +48,8 @@ class Process:
         return max(0.0, arrival - position)
 
     def _level(self, day: int) -> float:
-        if day not in self._levels:
-            self._levels[day] = self._rng.gamma(self._day_cv**-2, self._day_cv**2)
+        if day not in self._levels and self._level_of:
+            self._levels[day] = self._level_of(day)
         return self._levels[day]
 
     def controls(self) -> list[float]:

@@ -1,6 +1,7 @@
 """Arrivals by time of day: a rate for each period, and days that are busy or quiet as a whole."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,15 +11,19 @@ from scipy import stats
 
 from mab.arrays import Array, Rng
 from mab.errors import InvalidValue
+from mab.files.days import in_order
 from mab.findings import WIRING, Finding
+from mab.inputs.arrivals.levels import standard_levels
 from mab.inputs.arrivals.poisson import Profile
 from mab.inputs.arrivals.smoothing import Smoother
+from mab.inputs.arrivals.table import arrival_times, bars_of, clock_of, padded
 from mab.inputs.data.numbers import refuse
 from mab.inputs.data.observations import Observations
-from mab.inputs.description import Bars, Description
+from mab.inputs.description import Description
 from mab.inputs.fit import Course, Fit
 from mab.inputs.input_model import InputModel
 from mab.inputs.layout import Layout
+from mab.inputs.record import ArrivalsRecord, Record
 from mab.inputs.sampler import Use
 from mab.text import counted
 
@@ -36,8 +41,8 @@ ESSENTIAL = 8
 class RateProfile(Fit):
     """From a table of days by periods. A resample is the rates, and the variance of a day's level.
 
-    A day's arrivals are a Poisson process at the rates times a gamma factor with mean 1. Unless it
-    `has_levels`, simulated days are all alike.
+    A day's arrivals are a Poisson process at the rates times the level of an observed day. Unless
+    it `has_levels`, simulated days are all alike.
     """
 
     def __init__(self, observations: Observations, family: str, *, has_levels: bool = True) -> None:
@@ -74,6 +79,25 @@ class RateProfile(Fit):
             observations = dataclasses.replace(observations, notes=(*observations.notes, note))
         super().__init__(family, observations, layout, moments)
 
+    @property
+    def n_days(self) -> int:
+        return len(self._totals)
+
+    def on_clock(self, before: int, after: int) -> Fit:
+        return RateProfile(padded(self.observations, before, after), self.family)
+
+    def record(self) -> Record:
+        return ArrivalsRecord(
+            self.observations, self.input_model(), *arrival_times(self.observations)
+        )
+
+    @functools.cached_property
+    def _levels(self) -> tuple[list[str], Array, float]:
+        """No simulated day is less than half as busy as the quietest that was seen."""
+        given, totals = self.observations, self._totals
+        levels = standard_levels(totals)[in_order(given.day_names)]
+        return given.days_in_order, levels, max(totals.min(), 0.1) / totals.mean() / 2
+
     def _day_variance(self, spread: Any) -> Any:
         mean = self._totals.mean()
         return np.clip((spread - mean) / mean**2, 0, self._most_variance)
@@ -106,6 +130,7 @@ class RateProfile(Fit):
                 float(rates.mean()),
                 float(rates.std()),
                 period,
+                *(self._levels if has_levels else ()),
             )
             for rates, day_cv in zip(moments[:, :-1], np.sqrt(moments[:, -1]).tolist(), strict=True)
         ]
@@ -130,12 +155,8 @@ class RateProfile(Fit):
             "Arrivals were a Poisson process with a rate for each period of the day, from n days "
             "of counts, for {}."
         )
-        bars = Bars(
-            tuple(str(i + 1) for i in range(periods)),
-            observed=data.mean(axis=0),
-            expected=np.array(params["rates"]),
-            axis_labels=("Period", "Mean arrivals"),
-        )
+        basis += clock_of(self.observations)
+        bars = bars_of(self.observations, np.array(params["rates"]))
         reason = "Arrivals were counted by period, so the rate follows the time of day."
         return Description(basis, {method: f"n = {days:,}"}, params, bars, reason)
 

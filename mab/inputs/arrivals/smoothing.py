@@ -17,21 +17,20 @@ ROOT_VARIANCE = 0.25
 # The likeliest smoothing flattens a peak: a queue's interval from one day then covered 81%. So the
 # noise counts for this many times less, which gave 91% to 94% on flat, peaked and stepped days.
 UNDERSMOOTHING = 8
+# Empty periods are closed if the rate beside them would have brought this many arrivals.
+CLOSED = 6
 
 
 class Smoother:
     """A Gaussian process on the roots of the periods' totals, averaged over a grid of priors.
 
     A spike that the counts show clearly stays, since the likeliest priors then leave each period to
-    itself. Periods without any arrival are taken for closed if there are three or more in a row.
-    `excess` is the variance of each total beyond Poisson's.
+    itself. Closed periods get no arrivals. `excess` is the variance of each total beyond Poisson's.
     """
 
     def __init__(self, totals: Array, excess: Array) -> None:
         self._totals, self._roots = totals, np.sqrt(totals + 3 / 8)
-        empty = np.convolve(totals == 0, np.ones(3), "same")[: len(totals)] == 3
-        busy = totals.mean() >= 5  # or else three empty periods are no surprise
-        self._open = ~(np.convolve(empty, np.ones(3), "same")[: len(totals)].astype(bool) & busy)
+        self._open = ~_closed(totals)
         self._priors: list[tuple[Array, Array]] = []
         if self._open.sum() >= FEWEST_PERIODS:
             self._weigh_priors(ROOT_VARIANCE * (1 + excess.sum() / totals.sum()))
@@ -62,6 +61,7 @@ class Smoother:
     def shares(self, excess: Array, rng: Rng) -> Array:
         """A draw from the posterior for each row of `excess`, the totals' further errors."""
         counts = np.maximum(rng.gamma(self._totals + 0.5, size=excess.shape) + excess, 1e-9)
+        counts[:, ~self._open] = 0
         if not self._priors:
             return counts / counts.sum(axis=1, keepdims=True)
         which = rng.choice(len(self._priors), len(excess), p=self._chances)
@@ -73,7 +73,6 @@ class Smoother:
             errors = rng.standard_normal((own.sum(), len(kept))) * np.sqrt(doubt) @ vectors.T
             drawn = self._smooth(i, roots[own]) + errors
             counts[np.ix_(own, self._open)] = self._rates(i, drawn, doubt.mean())
-        counts[:, ~self._open] /= max(np.count_nonzero(~self._open), 1)  # one doubt among them all
         return counts / counts.sum(axis=1, keepdims=True)
 
     def _smooth(self, prior: int, roots: Array) -> Array:
@@ -87,3 +86,12 @@ class Smoother:
         """
         variance = ROOT_VARIANCE * np.mean(self._priors[prior][1] ** 2) + doubt
         return np.maximum(np.maximum(roots, 0) ** 2 - 1 / 8 - variance, 1e-9)
+
+
+def _closed(totals: Array) -> Array:
+    """Runs of periods in which nobody ever came, unless the quiet around them explains it."""
+    closed, usual = np.zeros(len(totals), bool), np.median(totals[totals > 0])
+    for start, stop in np.flatnonzero(np.diff(np.r_[False, totals == 0, False])).reshape(-1, 2):
+        beside = [totals[i] for i in (start - 1, stop) if 0 <= i < len(totals)]
+        closed[start:stop] = (stop - start) * min(np.mean(beside), usual) >= CLOSED
+    return closed

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mab.arrays import Array
+from mab.files.days import in_order
 from mab.files.source import Source
 
 
@@ -25,6 +26,8 @@ class Observations:
     file : where they were read from, if that is known.
     notes : warnings about how they were taken.
     figures, worth : a summary, and the number of observations that it stands for.
+    names : those of the groups, or of a table's days, if they have any.
+    hours : for counts by period, the first one's start and the length of each, in seconds.
     """
 
     values: Array
@@ -37,6 +40,8 @@ class Observations:
     notes: tuple[str, ...] = ()
     figures: Mapping[str, Any] | None = None
     worth: int = 0
+    names: tuple[str, ...] = ()
+    hours: tuple[float, float] | None = None
 
     def _repeated(self, entries: Array) -> Array:
         return entries if self.counts is None else entries.repeat(self.counts, axis=0)
@@ -59,6 +64,17 @@ class Observations:
         if self.group_labels is None:
             return None
         return np.unique(self._repeated(self.group_labels), return_inverse=True)[1]
+
+    @cached_property
+    def day_names(self) -> tuple[str, ...]:
+        """For each of `groups`, or else for each row."""
+        if self.group_labels is None:
+            return self.names or tuple(map(str, range(len(self.values))))
+        return tuple(self.names[i] for i in np.unique(self._repeated(self.group_labels)))
+
+    @property
+    def days_in_order(self) -> list[str]:
+        return [self.day_names[i] for i in in_order(self.day_names)]
 
     @property
     def unseen(self) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mab.arrays import Array
 from mab.errors import InvalidValue
+from mab.files.days import day_names
 from mab.inputs.data.numbers import (
     LEAST_OBSERVATIONS,
     MOST_OBSERVATIONS,
@@ -55,8 +56,8 @@ def as_censored(censored: Any, length: int) -> Array:
     return values.astype(bool)
 
 
-def as_groups(groups: Any, length: int) -> Array:
-    """The number of each observation's group."""
+def as_groups(groups: Any, length: int, least: int) -> tuple[Array, tuple[str, ...]]:
+    """The number of each observation's group, and the groups' names."""
     if isinstance(groups, str) or not np.iterable(groups) or len(labels := list(groups)) != length:
         raise InvalidValue(f"groups must have one label for each of the {length:,} observations.")
     try:
@@ -68,12 +69,12 @@ def as_groups(groups: Any, length: int) -> Array:
             f"Observation {absent.index(True) + 1} has no label in groups. Give it one."
         )
     numbers = {label: i for i, label in enumerate(dict.fromkeys(labels))}
-    if len(numbers) < LEAST_OBSERVATIONS:
+    if len(numbers) < least:
         raise InvalidValue(
-            f"groups has {len(numbers)} different labels, and at least {LEAST_OBSERVATIONS} are "
+            f"groups has {len(numbers)} different labels, and at least {least} are "
             "needed to tell how groups differ. Use shorter stretches, or serial=True instead."
         )
-    return np.array([numbers[label] for label in labels])
+    return np.array([numbers[label] for label in labels]), day_names(list(numbers))
 
 
 def check_events(data: Array, censored: Array) -> None:

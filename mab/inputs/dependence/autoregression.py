@@ -101,9 +101,11 @@ class Chances:
 
     def draw(self, count: int) -> tuple[Array, Array]:
         """The next numbers, and their innovations."""
+        innovations, feedback = self._rng.standard_normal(count), np.r_[1, -self._weights]
+        if not len(self._weights):
+            return scipy.special.ndtr(innovations), innovations
         from scipy import signal  # slow to import, and seldom needed
 
-        innovations, feedback = self._rng.standard_normal(count), np.r_[1, -self._weights]
         state = signal.lfiltic([self._sd], feedback, self._recent)
         scores = signal.lfilter([self._sd], feedback, innovations, zi=state)[0]
         self._recent = np.r_[scores[::-1], self._recent][: len(self._weights)]

@@ -6,8 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mab.arrays import Array, Rng
-from mab.findings import OBSERVATIONS, Finding
+from mab.files.days import in_order
+from mab.findings import INPUT_MODELS, OBSERVATIONS, Finding
 from mab.inputs.dependence.autoregression import Autoregression, inflation
+from mab.inputs.dependence.by_day import ByDay
+from mab.inputs.dependence.levels import MOST_SHARE, DayLevels
 from mab.inputs.dependence.serial import Serial
 from mab.inputs.description import Description
 from mab.inputs.empirical.reweighting import LOST_FREEDOM
@@ -20,38 +23,49 @@ from mab.inputs.sampler import Use
 FEW_GROUPS = 5
 # What the metamodel expects of a partial autocorrelation, beside a mean.
 RELEVANCE = 0.6
+# From this share of the variance on, pooling the groups is worth a warning.
+NOTABLE_SHARE = 0.05
 
 
 class Dependent(Fit):
     """The marginal distribution is `base`'s. Its resamples scatter as the dependence requires.
 
-    Serial dependence adds its partial autocorrelations to the moments, ahead of any key. A base
-    with a key has already allowed for both kinds of dependence in its own resamples.
+    Serial dependence adds its partial autocorrelations to the moments, ahead of any key, and groups
+    add the share of the variance that lies between them. A base with a key has already allowed for
+    both kinds of dependence in its own resamples. Unless it `has_levels`, draws pool the groups.
     """
 
-    def __init__(self, base: Fit) -> None:
-        given, layout = base.observations, base.layout
-        self._base = base
-        self._process = Autoregression(base.course().values) if given.is_serial else None
+    def __init__(self, base: Fit, *, has_levels: bool = True) -> None:
+        given, layout, values = base.observations, base.layout, base.course().values
+        self._base, self._levels, self._groups_differ = base, None, False
         if given.groups is not None and not layout.has_key:
             self._influence = base.influence()
+        if given.groups is not None and given.size > given.n_groups:
+            levels, self._days = DayLevels(values, given.groups), in_order(given.day_names)
+            self._groups_differ = levels.share > NOTABLE_SHARE and levels.chance < 0.05
+            if has_levels:
+                self._levels, values = levels, levels.residuals
+        self._process = Autoregression(values) if given.is_serial else None
         z = np.arctanh(self._process.partial if self._process else [])
+        labels = [f"dependence at lag {lag + 1}" for lag in range(len(z))]
+        self._lags, essential = len(z), min(len(z), 1)
+        if self._levels:
+            z, labels = np.r_[z, self._levels.share], [*labels, "share between groups"]
         self._own = slice(len(layout.labels), len(layout.labels) + len(z))
         layout = dataclasses.replace(
             layout,
-            labels=(*layout.labels, *(f"dependence at lag {lag + 1}" for lag in range(len(z)))),
+            labels=(*layout.labels, *labels),
             logged=(*layout.logged, *(False for _ in z)),
             relevance=layout.relevance and (*layout.relevance, *(RELEVANCE for _ in z)),
-            essential=layout.n_essential + min(len(z), 1),
+            essential=layout.n_essential + essential,
         )
         super().__init__(base.family, given, layout, np.insert(base.moments, self._own.start, z))
 
     def resample(self, n: int, rng: Rng, *, adjusted: bool) -> Array:
         rows = self._base.resample(n, rng, adjusted=adjusted)
         z = self._process.resample(n, rng) if self._process else np.zeros((n, 0))
-        return self._joined(
-            rows if self.layout.has_key else self._widened(rows, z, rng, adjusted), z
-        )
+        rows = rows if self.layout.has_key else self._widened(rows, z, rng, adjusted)
+        return self._joined(rows, np.c_[z, self._levels.resample(n, rng)] if self._levels else z)
 
     def _widened(self, rows: Array, z: Array, rng: Rng, adjusted: bool) -> Array:
         given, fitted, logged = self.observations, self._base.moments, self._base.layout.logged
@@ -59,9 +73,8 @@ class Dependent(Fit):
         shifts = np.log(rows / scale, out=rows - fitted, where=np.array(logged))
         if given.groups is None:
             factor = inflation(z)[:, None]
-            if (
-                adjusted
-            ):  # fewer independent observations call for more of a small sample's allowance
+            # Fewer independent observations call for more of a small sample's allowance.
+            if adjusted:
                 factor *= 1 + LOST_FREEDOM * (factor - 1) / given.size
             shifts *= np.sqrt(factor)
         else:  # a moment that never varied, such as a share of 0, keeps the doubt that it had
@@ -78,18 +91,30 @@ class Dependent(Fit):
         return np.delete(moments, self._own, axis=1)
 
     def nearest(self, moments: Array) -> Array:
-        return self._joined(self._base.nearest(self._bare(moments)), moments[:, self._own])
+        z, share = np.hsplit(moments[:, self._own], [self._lags])
+        own = np.hstack([z, share.clip(0, MOST_SHARE)])
+        return self._joined(self._base.nearest(self._bare(moments)), own)
 
     def input_models(self, moments: Array) -> Sequence[InputModel]:
         found = self._base.input_models(self._bare(moments))
-        if not self._process:
-            return found
-        return list(map(Serial.of, found, np.tanh(moments[:, self._own]).tolist()))
+        partials = np.tanh(moments[:, self._own][:, : self._lags]).tolist()
+        if not self._levels:
+            return list(map(Serial.of, found, partials)) if self._process else found
+        days = [self.observations.day_names[i] for i in self._days]
+        effects, shares = self._levels.effects[self._days], moments[:, self._own.stop - 1].tolist()
+        return [
+            ByDay(each.family, each.params, each.mean, each.sd, each, partial, share, days, effects)
+            for each, partial, share in zip(found, partials, shares, strict=True)
+        ]
 
     def locate(self, input_model: InputModel) -> Sequence[float] | None:
-        """A process of lower order is one whose later partial autocorrelations are 0."""
+        """A process of lower order has partial autocorrelations of 0, and pooled days share 0."""
         z = np.zeros(self._own.stop - self._own.start)
-        if isinstance(input_model, Serial) and len(input_model.partial) <= len(z):
+        if isinstance(input_model, ByDay):
+            if not self._levels:
+                return None
+            z[-1] = input_model.share
+        if isinstance(input_model, Serial) and len(input_model.partial) <= self._lags:
             z[: len(input_model.partial)] = np.arctanh(input_model.partial)
             input_model = input_model.marginal
         row = self._base.locate(input_model)
@@ -97,13 +122,18 @@ class Dependent(Fit):
 
     def simplified(self, family: str) -> Fit | None:
         base = self._base.simplified(family)
-        return base and Dependent(base)
+        return base and Dependent(base, has_levels=bool(self._levels))
+
+    def pooled(self) -> Fit:
+        return Dependent(self._base, has_levels=False)
 
     def describe(self, *, drawn: bool) -> Description:
         found = self._base.describe(drawn=drawn)
         methods = dict(found.methods)
         if self.observations.n_groups:
             methods["Whole groups of observations were resampled for {}."] = ""
+        if self._levels:
+            methods["Each replication had the level of one of the groups of {}."] = ""
         if self._process:
             serial = "Successive draws followed a fitted Gaussian autoregression in their ranks"
             methods[serial + " for {}."] = ""
@@ -121,4 +151,16 @@ class Dependent(Fit):
         yield from self._base.check()
 
     def check_use(self, name: str, use: Use | None) -> Iterator[Finding]:
-        return self._base.check_use(name, use)
+        yield from self._base.check_use(name, use)
+        if self._groups_differ and use and Use.DRAWS in use and not self._levels:
+            yield INPUT_MODELS.doubts(
+                f"The groups of {name!r} differ, but the store is from an earlier mab, and the "
+                "study carries on as that did: it draws from all groups together. That can make "
+                "waits far too short. To give each replication one day's level, name another store."
+            )
+        elif self._groups_differ and Use.DRAWS not in (use or Use(0)):
+            yield INPUT_MODELS.doubts(
+                f"The groups of {name!r} differ, but the model takes only the numbers of all of "
+                "them together. If it draws from those, slow and fast days are missing, which can "
+                "make waits far too short. Draw with .sample()."
+            )

@@ -27,7 +27,7 @@ class Serial(InputModel):
         return self.marginal.at_chances(Chances(self.partial, rng).draw(size)[0], rng)
 
     def sampler(self, seed: int, index: int) -> Distribution:
-        return _InOrder(self, seed, index)
+        return InOrder(self, seed, index)
 
     @property
     def is_discrete(self) -> bool:
@@ -53,16 +53,16 @@ class Serial(InputModel):
         return str(self.marginal)
 
 
-class _InOrder(Distribution):
+class InOrder(Distribution):
     """They depend on each other in the order in which the model takes them."""
 
-    __slots__ = ("_ahead", "_chances", "_innovations", "_taken")
+    __slots__ = ("_ahead", "_chances", "_innovations", "_sum")
     _model: Serial
 
     def __init__(self, model: Serial, seed: int, index: int) -> None:
         super().__init__(model, seed, index)
         self._chances: Chances | None = None
-        self._ahead, self._innovations, self._taken = np.zeros(0), np.zeros(0), 0.0
+        self._ahead, self._innovations, self._sum = np.zeros(0), np.zeros(0), 0.0
 
     def sample(self, size: int | tuple[int, ...] | None = None) -> Any:
         """Draw the next value, or an array of the next ones."""
@@ -74,15 +74,18 @@ class _InOrder(Distribution):
         if count > len(self._ahead) or not self._chances:
             rng = self._stream()
             self._chances = self._chances or Chances(self._model.partial, rng)
-            chances, innovations = self._chances.draw(max(count, 256))
+            chances, innovations = self._next_chances(self._chances, max(count, 256))
             values = self._model.marginal.at_chances(chances, rng)
             self._ahead = np.concatenate([self._ahead, values]) if len(self._ahead) else values
             self._innovations = np.concatenate([self._innovations, innovations])
         values, self._ahead = self._ahead[:count], self._ahead[count:]
-        self._taken += float(self._innovations[:count].sum())
-        self._innovations = self._innovations[count:]
+        self._sum += float(self._innovations[:count].sum())
+        self._innovations, self._count = self._innovations[count:], self._count + count
         return values
+
+    def _next_chances(self, source: Chances, count: int) -> tuple[Array, Array]:
+        return source.draw(count)
 
     def _controls(self) -> list[float]:
         """The draws' own sum need not average 0 when the model stops by what it has seen."""
-        return [self._taken] if self._chances else []
+        return [self._sum] if self._chances else []

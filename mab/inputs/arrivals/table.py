@@ -1,0 +1,51 @@
+"""What a table of counts by day and period knows of the clock, and of the times behind it."""
+
+import dataclasses
+
+import numpy as np
+
+from mab.arrays import Array
+from mab.files.silences import clock
+from mab.inputs.data.observations import Observations
+from mab.inputs.description import Bars
+
+
+def arrival_times(observations: Observations) -> tuple[list[Array], bool]:
+    """Each day's arrivals in periods since its start, and whether these are the logged times.
+
+    If they are not, each is the start of its period.
+    """
+    data, log = observations.data, observations.file and observations.file.arrivals
+    if not log or not observations.hours:
+        periods = np.arange(data.shape[1], dtype=float)
+        return [periods.repeat(day.round().astype(int)) for day in data], False
+    start, length = observations.hours
+    order = np.lexsort((log.seconds, log.days))
+    cuts = np.bincount(log.days, None, len(data)).cumsum()[:-1]
+    return np.split((log.seconds[order] - start) / length, cuts), True
+
+
+def padded(observations: Observations, before: int, after: int) -> Observations:
+    """The table with so many empty periods at either end."""
+    start, length = observations.hours or (0, 0)
+    values = np.pad(observations.values, ((0, 0), (before, after)))
+    return dataclasses.replace(observations, values=values, hours=(start - before * length, length))
+
+
+def clock_of(observations: Observations) -> str:
+    """A clause on the zero of the model's clock."""
+    if not observations.hours:
+        return "; time 0 is the start of the first period"
+    start, length = observations.hours
+    end = start + length * observations.data.shape[1]
+    return f"; time 0 is {clock(start, length)}, and the day ends at {clock(end, length)}"
+
+
+def bars_of(observations: Observations, rates: Array) -> Bars:
+    """The mean arrivals in each period, beside these rates."""
+    start, length = observations.hours or (0, 0)
+    names = [clock(start + i * length, length) if length else str(i + 1) for i in range(len(rates))]
+    means = observations.data.mean(axis=0)
+    return Bars(
+        tuple(names), observed=means, expected=rates, axis_labels=("Period", "Mean arrivals")
+    )

@@ -1,0 +1,1 @@
+"""Whole days: replaying them, and matching them between inputs."""
