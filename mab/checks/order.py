@@ -113,7 +113,10 @@ def check_pairs(fits: Mapping[str, Fit]) -> Iterator[Finding]:
     pairs = [
         (first, second, a @ b / len(a), len(a))
         for (first, a), (second, b) in itertools.combinations(scores.items(), 2)
-        if a is not None and b is not None and len(a) == len(b)
+        if a is not None
+        and b is not None
+        and len(a) == len(b)
+        and not (fits[first].n_days == fits[second].n_days == len(a))  # they share their days
     ]
     limit = stats.chi2.isf(FALSE_ALARM / max(len(pairs), 1), 1)
     for first, second, correlation, n in pairs:

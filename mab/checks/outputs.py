@@ -109,7 +109,7 @@ def _weaknesses(response: Response, interval: Interval) -> Iterator[str]:
     if estimand.n_beyond < FEW_EVENTS:
         yield (
             f"rests on about {estimand.n_beyond:.0f} values beyond it, too few for a reliable "
-            "interval. Raise the budget."
+            f"interval. {'Collect more days.' if estimand.days else 'Raise the budget.'}"
         )
     if interval.low < 0 <= values.min():
         yield (

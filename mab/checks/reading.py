@@ -45,3 +45,10 @@ def check_uses(experiment: Experiment) -> Iterator[Finding]:
             yield WIRING.doubts(f"{text} uncertainty.")
         else:
             yield from fit.check_use(name, uses.get(name))
+
+
+def check_taken(experiment: Experiment) -> Iterator[Finding]:
+    """How much they drew from each."""
+    days_run = experiment.days_run()
+    for name, taken in experiment.taken().items():
+        yield from experiment.space.fits[name].check_taken(name, taken, days_run)

@@ -15,6 +15,7 @@ from mab.inputs.alignment import logged_with
 from mab.inputs.record import Record
 from mab.simulation.runner import Runner
 from mab.simulation.tasks import Key, Task
+from mab.text import counted
 
 # The check takes at most so many replications, and so much of a budget. It needs the fewest.
 MOST, SHARE, FEWEST = 60, 0.15, 10
@@ -63,14 +64,18 @@ class Replay(Check):
     def _look(self, size: int) -> Evidence | None:
         """Each stretch is run as it was and in some copies, all with one seed."""
         rng, records = np.random.default_rng(size), self._records
-        logged, unit = _stretches(records, self._draws, size // 2)
+        logged, dates = _stretches(records, self._draws, size // 2)
         n_units = len(next(iter(logged.values())))
         copies = [
             {name: records[name].copies(each, rng) for name, each in logged.items()}
             for _ in range(size // n_units - 1)
         ]
         versions, seeds = [logged, *copies], rng.integers(2**31, size=n_units).tolist()
-        rows = self._run(versions, seeds)
+        traced = max((fit.layout.days for fit in self.runner.space.fits.values()), key=len)
+        for i, day in enumerate(dates):
+            if day in traced:  # traces begin with the day that is the seed's remainder
+                seeds[i] = seeds[i] // 2 // len(traced) * len(traced) + traced.index(day)
+        rows, unit = self._run(versions, seeds), counted(n_units, "day" if dates else "run")
         levels = np.array(
             [[list(map(records[name].level, each[name])) for each in versions] for name in logged]
         )
@@ -100,14 +105,12 @@ class Replay(Check):
 
 def _records(runner: Runner) -> tuple[dict[str, Record], dict[str, float]]:
     """Those of the inputs that the model draws from, and how many draws it takes of each."""
-    fits, records, draws = runner.space.fits, {}, {}
-    for name, fit in fits.items():
-        taken = [each.taken[name] for each in runner.replications.values() if name in each.taken]
-        if taken and (record := fit.record()):
-            if logged := logged_with(fit.observations, fits):
+    fits, records, draws = runner.space.fits, {}, runner.taken()
+    for name, taken in draws.items():
+        if (record := fits[name].record()) and (record.is_of_arrivals or taken >= FEWEST_DRAWS):
+            records[name] = record
+            if logged := logged_with(fits[name].observations, fits):
                 record.sort_into_days(*logged)
-            if record.is_of_arrivals or np.median(taken) >= FEWEST_DRAWS:
-                records[name], draws[name] = record, float(np.median(taken))
     return records, draws
 
 
@@ -124,10 +127,10 @@ def _busiest(runner: Runner) -> int:
 
 def _stretches(
     records: Mapping[str, Record], draws: Mapping[str, float], most: int
-) -> tuple[Stretches, str]:
-    """Up to `most` days, or else runs of values that do not overlap, and what to call them."""
+) -> tuple[Stretches, list[str]]:
+    """Up to `most` days, or else runs of values that do not overlap, and the days' names."""
     dated = sorted((r for r in records.values() if r.days), key=lambda r: not r.is_of_arrivals)
-    found: Stretches = {}
+    found, days = Stretches(), list[str]()
     if dated:
         days = list(dated[0].days)
         for name, record in records.items():
@@ -144,8 +147,7 @@ def _stretches(
             length = min(len(values) // count, math.ceil(1.25 * draws[name]))
             starts = np.arange(count) * (len(values) // count)
             found[name] = [values[start : start + length] for start in starts]
-    kind = "day" if dated else "run"
-    return found, f"{count} {kind}s" if count > 1 else f"one {kind}"
+    return found, days
 
 
 def _by_row(values: Mapping[str, Array], records: Mapping[str, Record]) -> dict[str, Array]:

@@ -125,10 +125,12 @@ def judge(
     is_harmless = all(_had_power(evidence, gaps[name], outputs[name], fits) for name in gaps)
     lifted = [f for name in evidence.days if is_harmless for f in order_warnings(fits, name)]
     name, gap = next(iter(gaps.items()))
+    figures = f"{gap.logged:.3g} against {gap.copied:.3g}, give or take {2 * gap.error:.2g}"
+    if not gap.t:
+        figures = "no different"
     passed = INPUT_MODELS.passes(
         f"the log as it happened gives about the same as its fit ({outputs[name].label} was "
-        f"{gap.logged:.3g} against {gap.copied:.3g}, give or take {2 * gap.error:.2g}, over "
-        f"{evidence.unit})"
+        f"{figures}, over {evidence.unit})"
     )
     return [*(each for each in findings if each not in lifted), passed]
 

@@ -70,7 +70,7 @@ def read_counts(
         Such as ``"15min"`` or ``"1h"``.
     hours : str, optional
         Such as ``"7:00..24:00"``: the start of the first period, which is 0 on the model's clock,
-        and the end of the last. Arrivals at other times are left out.
+        and the end of the last, which may be after midnight. Arrivals at other times are left out.
     by : str or int, or several, optional
         What tells the days apart, if the times have no dates.
     count : str or int, optional
@@ -103,20 +103,25 @@ def read_counts(
         several(sheet),
     )
     options = {"where": where, "dayfirst": dayfirst, "decimal": decimal, "missing": missing}
+    given = None if hours is None else _hours(hours, length)
+    night = max(given[1] - DAY, 0) if given else 0
     logs, places, used, skipped = [], [], 0, 0
     for each in sheets:
         names = [*several(column)[::-1], *keys, count]
         with opened(path, names, sheet=each, on_invalid=on_invalid, **options) as table:
             times = times_in(table, column, number_unit, dated=True)
             day = each if len(sheets) > 1 else None
-            logs.append(_log(table, times, keys, count, day, dayfirst, number_unit, length))
+            logs.append(_log(table, times, keys, count, day, dayfirst, number_unit, length, night))
             places.append((np.full(len(table.kept), str(each)), np.array(table.kept)))
             used, skipped = used + len(table.kept), skipped + table.n_skipped
     log = Log(
         [day for each in logs for day in each.days],
         *map(np.concatenate, list(zip(*logs, strict=True))[1:]),
     )
-    start, end = _span(log, length, hours)
+    if not log.counts.any():
+        raise InvalidValue("The log has no arrivals. Check count= and where=.")
+    periods = np.floor(log.seconds[log.counts > 0] / length + 1e-9)
+    start, end = given or (periods.min() * length, (periods.max() + 1) * length)
     days, rows, inside, cells = _tabulate(log, length, start, end)
     labels = [clock(start + i * length, length) for i in range(cells.shape[1])]
     notes = missing_days(days)
@@ -154,8 +159,10 @@ def read_counts(
     frame.attrs["period"] = length / SECONDS[unit]
     frame.attrs["seconds"] = length
     reading = f"{table.name(times.column)}, counted every {period}"
-    columns = rows, log.seconds, *map(np.concatenate, zip(*places, strict=True))
-    arrivals = Arrivals(*(each[inside] for each in columns)) if count is None else None
+    in_file = map(np.concatenate, zip(*places, strict=True))
+    arrivals = (
+        Arrivals(np.where(inside, rows, -1), log.seconds, *in_file) if count is None else None
+    )
     used -= int(np.sum(~inside))
     return remember(frame, Source(table.path, reading, {}, used, skipped, arrivals=arrivals))
 
@@ -173,20 +180,13 @@ def _seconds(time: str) -> float:
     )
 
 
-def _span(log: Log, length: float, hours: str | None) -> tuple[float, float]:
+def _hours(hours: str, length: float) -> tuple[float, float]:
     """The start of the first period and the end of the last, in seconds."""
-    if not log.counts.any():
-        raise InvalidValue("The log has no arrivals. Check count= and where=.")
-    if hours is None:
-        periods = np.floor(log.seconds[log.counts > 0] / length + 1e-9)
-        return periods.min() * length, (periods.max() + 1) * length
     found = re.fullmatch(rf"\s*({TIME})\s*\.\.\s*({TIME})\s*", str(hours))
     start, end = map(_seconds, found.groups()) if found else (0, 0)
-    if not 0 <= start < end <= start + DAY:
-        raise InvalidValue(
-            f"hours must be text such as '7:00..24:00', not {hours!r}. For a night shift, name its "
-            "days with by=, and count the hours on, as in '22:00..30:00'."
-        )
+    end += DAY if end < start else 0
+    if not start < end <= start + DAY:
+        raise InvalidValue(f"hours must be text such as '7:00..24:00', not {hours!r}.")
     if abs((count := (end - start) / length) - round(count)) > 1e-6:
         raise InvalidValue(f"hours={hours!r} is no whole number of periods. Use a shorter period.")
     return start, end
@@ -214,7 +214,9 @@ def _log(
     dayfirst: bool | None,
     number_unit: str | None,
     length: float,
+    night: float,
 ) -> Log:
+    """The first `night` seconds after midnight belong to the day before."""
     columns = [table.locate(key) for key in keys]
     if count is not None:
         table.drop_missing(at := table.locate(count))
@@ -244,11 +246,14 @@ def _log(
         )
         # A group is one day even if it runs past midnight, unless it is longer than a day.
         numbers_of_days = (
-            np.full(len(own), own.min() // DAY) if label and np.ptp(own) < DAY else own // DAY
+            np.full(len(own), own.min() // DAY)
+            if label and np.ptp(own) < DAY
+            else (own - night) // DAY
         )
-        values[group] = own - DAY * numbers_of_days
+        own = own - DAY * numbers_of_days
+        values[group] = np.where(own < night, own + DAY, own)
         names = {
-            n: _day(int(n), label, times.dated, np.ptp(numbers_of_days) > 0)
+            n: _day(int(n), label, times.dated, bool(np.ptp(numbers_of_days)))
             for n in set(numbers_of_days)
         }
         for position, n in zip(group, numbers_of_days, strict=True):

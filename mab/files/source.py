@@ -21,7 +21,7 @@ Arguments = ParamSpec("Arguments")
 class Arrivals(NamedTuple):
     """For each arrival behind a table of counts: its row there, its time, and its row in the file.
 
-    Times are in seconds from the start of the day.
+    Times are in seconds from the start of the day. An arrival that was left out has the row -1.
     """
 
     days: Array

@@ -6,20 +6,34 @@ import numpy as np
 
 from mab.arrays import Array
 from mab.errors import InvalidValue, listing
+from mab.files.source import Arrivals
 from mab.findings import OBSERVATIONS, Finding
 from mab.inputs.data.observations import Observations
 from mab.inputs.fit import Fit
 
 # Values go with a log of arrivals if this share of them is from its rows.
 SAME_ROWS = 0.8
+# A fit draws a warning if this share of its values is from outside the hours of the arrivals.
+LEFT_OUT = 0.05
 
 
 def aligned(fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], list[Finding]]:
     """The fits as a study uses them, and a doubt for any day that had to be left out."""
-    found = _on_one_clock(fits)
+    found, findings = _on_one_clock(fits), []
+    for name, fit in fits.items():
+        if not (logged := logged_with(fit.observations, fits)):
+            continue
+        found[name] = fit.with_times(*logged)
+        share = np.mean((logged[1] < 0) & np.isfinite(logged[2]))
+        if share > LEFT_OUT and not fit.layout.days:
+            text = (
+                f"{share:.0%} of its values are from rows whose arrivals were left out, as by "
+                "hours=. If those differ from the rest, leave them out here too, with where=."
+            )
+            findings.append(OBSERVATIONS.doubts(text).about(name))
     traces = {name: fit.layout.days for name, fit in found.items() if fit.layout.days}
     if len(traces) < 2:
-        return found, []
+        return found, findings
     first, *others = traces.values()
     common = [day for day in first if all(day in each for each in others)]
     lost = sorted(set(first).union(*others) - set(common))
@@ -29,37 +43,51 @@ def aligned(fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], list[Finding]]:
             f"Traces are replayed together, but these do not have the same days: {shown}. Give "
             "groups the dates of the log."
         )
-    for name in traces:
-        logged = logged_with(found[name].observations, fits)
-        order = None if logged is None else np.argsort(logged[2], kind="stable")
-        if order is not None or list(traces[name]) != common:
-            found[name] = found[name].on_days(common, order)
+    found |= {name: found[name].on_days(common) for name in traces if list(traces[name]) != common}
     text = (
         f"Not every trace has the days {listing(lost, 4)}, so only the other {len(common):,} were "
         "replayed. If those are not typical, the result is biased. Leave the same days out of "
         "every input with where=, or fit the input that lacks them."
     )
-    return found, [OBSERVATIONS.doubts(text)] if lost else []
+    return found, findings + ([OBSERVATIONS.doubts(text)] if lost else [])
 
 
 def logged_with(
     given: Observations, fits: Mapping[str, Fit]
 ) -> tuple[tuple[str, ...], Array, Array] | None:
-    """From a log of arrivals with the same rows: its days, and each value's day there and time."""
+    """If the values are from the rows of tables of arrivals: days, and each value's day and time.
+
+    A value has the day -1 if its arrival was left out, and also no time if it is in no table.
+    """
+    names: dict[str, int] = {}
+    days, times = np.full(len(given.values), -1), np.full(len(given.values), np.nan)
     for other in (fit.observations for fit in fits.values()):
-        if not (given.file and given.file.rows and other.file and (log := other.file.arrivals)):
-            continue
-        if given.file.path.resolve() != other.file.path.resolve():
-            continue
+        log = other.file and other.file.arrivals
+        if log and other is not given and (found := _places(given, other, log)) is not None:
+            own = np.array([*(names.setdefault(day, len(names)) for day in other.day_names), -1])
+            new = (found >= 0) & (days < 0)
+            days[new], times[new] = own[log.days[found[new]]], log.seconds[found[new]]
+    is_known = given.counts is None and len(times) and np.isfinite(times).mean() > SAME_ROWS
+    return (tuple(names), days, times) if is_known else None
+
+
+def _places(given: Observations, table: Observations, log: Arrivals) -> Array | None:
+    """Each value's position in the log, or -1."""
+    if given.file and table.file and given.file.rows:
+        if given.file.path.resolve() != table.file.path.resolve():
+            return None
         parts = []
         for sheet, rows in given.file.rows.items():
             own = np.flatnonzero(log.sheets == str(sheet))
             place = np.full(max(rows.max(), log.rows.max()) + 1, -1)
             place[log.rows[own]] = own
             parts.append(place[rows])
-        if len(found := np.concatenate(parts)) == given.size and np.mean(found >= 0) > SAME_ROWS:
-            return other.day_names, np.where(found < 0, -1, log.days[found]), log.seconds[found]
-    return None
+        return found if len(found := np.concatenate(parts)) == len(given.values) else None
+    # Values that were read in another way are from the same rows if their days agree row by row.
+    if given.groups is None or given.size != len(log.days):
+        return None
+    agree = np.array(given.day_names)[given.groups] == np.array(table.day_names)[log.days]
+    return np.arange(given.size) if agree[log.days >= 0].all() else None
 
 
 def n_days(fits: Mapping[str, Fit]) -> dict[str, int]:

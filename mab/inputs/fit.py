@@ -87,8 +87,12 @@ class Fit(ABC):
         """A table of arrivals, with so many closed periods added at either end of its day."""
         return self
 
-    def on_days(self, days: Sequence[str], order: Array | None) -> "Fit":
-        """A trace of only these days. `order` puts its observations in the order of time."""
+    def with_times(self, names: tuple[str, ...], days: Array, times: Array) -> "Fit":
+        """A trace whose values go with these arrivals. One whose day is -1 is left out."""
+        return self
+
+    def on_days(self, days: Sequence[str]) -> "Fit":
+        """A trace of only these days."""
         return self
 
     def record(self) -> Record | None:
@@ -132,6 +136,10 @@ class Fit(ABC):
                 f"{known} {'uncensored ' if given.n_censored else ''}observations are very few, "
                 f"and the interval may be too narrow. Collect at least {FEW}."
             )
+
+    def check_taken(self, name: str, taken: float, days_run: float) -> Iterator[Finding]:
+        """Whether so much suits it, as a replication's mean of `Distribution._taken`."""
+        return iter(())
 
     def check_use(self, name: str, use: Use | None) -> Iterator[Finding]:
         """Whether what the model took from it is enough. An outside simulator's `use` is None."""

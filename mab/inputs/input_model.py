@@ -42,6 +42,10 @@ class InputModel(ABC):
         """What the model gets in one replication."""
         return Distribution(self, seed, index)
 
+    def day_of(self, seed: int) -> str:
+        """The name of the day that it replays in the replication with this seed, if it does."""
+        return ""
+
     def at_chances(self, chances: Array, rng: Rng) -> Array:
         """Draws that rise with these uniform numbers. Rows rise in their first column."""
         return at_chances(self.sample, chances, rng)

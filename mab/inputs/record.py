@@ -49,7 +49,7 @@ class Record:
 
     def sort_into_days(self, names: Sequence[str], days: Array, times: Array | None = None) -> None:
         """`days` has each value's position among the names, or -1 to leave it out."""
-        order = np.lexsort((np.arange(len(days)) if times is None else times, days))
+        order = np.lexsort((np.arange(len(days)) if times is None else np.nan_to_num(times), days))
         parts = np.split(self.values[order], np.bincount(days + 1, None, len(names) + 1).cumsum())
         self.days = {name: part for name, part in zip(names, parts[1:], strict=False) if len(part)}
         self.remedy = "Replay the days, with mab.Input(values, 'trace', groups=dates)."
@@ -144,9 +144,11 @@ class ArrivalsRecord(Record):
 
     def input_model(self, stretch: Array) -> InputModel:
         fields = vars(self._fitted)
-        basis = (fields[name] for name in ("family", "params", "mean", "sd", "period"))
+        basis = {name: fields[name] for name in ("family", "params", "mean", "sd", "period")}
         edges = [0, len(stretch)]
-        return LoggedArrivals(*basis, times=stretch, edges=edges, are_exact=self._are_exact)
+        return LoggedArrivals(
+            **basis, days=[], times=stretch, edges=edges, are_exact=self._are_exact
+        )
 
 
 def _dealt(values: Array, stretches: Sequence[Array]) -> list[Array]:

@@ -12,6 +12,7 @@ from numpy.random import SeedSequence, default_rng  # by name, as a model's seed
 
 from mab.arrays import Array, Rng
 from mab.errors import UnknownName, unknown
+from mab.inputs.days.calendar import Calendar
 
 if TYPE_CHECKING:
     from mab.inputs.input_model import InputModel
@@ -62,16 +63,6 @@ class Params(dict[str, Any]):
         return self[name] if name in self else default  # noqa: SIM401
 
 
-class Calendar:
-    """The days that have passed in a replication: as the model `told`, and as far as is known."""
-
-    told = today = 0
-
-    def reach(self, days: float) -> None:
-        """Take note of the time on a clock."""
-        self.today = max(self.today, int(days))
-
-
 class Distribution:
     """One input, as the model sees it in one replication.
 
@@ -96,7 +87,7 @@ class Distribution:
         self._ready: list[Any] = []
         self._block = 16
         self._uses = self._count = 0
-        self._calendar = Calendar()
+        self._calendar = Calendar(seed)
         self._sums: Any = 0
 
     @property
@@ -202,7 +193,9 @@ class Inputs(dict[str, Distribution]):
 
     def __init__(self, models: Mapping[str, "InputModel"], seed: int) -> None:
         self.replaced: dict[str, list[float]] = {}
-        self._calendar = Calendar()
+        self._calendar = Calendar(
+            seed, next(filter(None, (m.day_of(seed) for m in models.values())), "")
+        )
         for index, (name, model) in enumerate(models.items()):
             self[name] = model.sampler(seed, index)
             self[name]._calendar = self._calendar

@@ -36,7 +36,14 @@ class DayEffects(NamedTuple):
 
 
 def day_effects(
-    values: Array, days: Array, x: Array, is_relative: bool, span: float, n: int, rng: Rng
+    values: Array,
+    days: Array,
+    x: Array,
+    is_relative: bool,
+    span: float,
+    n_days: int,
+    n: int,
+    rng: Rng,
 ) -> DayEffects:
     """`x` has each replication's coordinates. Each ran through `span` days, beginning with its own.
 
@@ -51,7 +58,8 @@ def day_effects(
     ]
     within = np.sum((left - means[place]) ** 2) / max(len(left) - len(means), 1)
     errors = _studentised(means, span, n, rng) / (means.mean() if is_relative else 1)
-    noise = math.sqrt(within * np.mean(1 / counts) / len(means))
+    not_run = means.var() * (1 - len(means) / n_days)
+    noise = math.sqrt((within * np.mean(1 / counts) + not_run) / len(means))
     return DayEffects(errors, is_relative, others / (others.std() or 1), means.mean(), noise)
 
 

@@ -131,13 +131,18 @@ class Experiment(ABC):
             seed = (seed // days - 1) % (2**31 // days) * days + self._days[turn % days]
         return Task(key, self.input_models[key.point], seed)
 
+    def taken(self) -> dict[str, float]:
+        """The mean of what a replication took, for each input that any drew from."""
+        some = list(self.replications.values())[:200]
+        rows = {n: [each.taken[n] for each in some if n in each.taken] for n in self.space.fits}
+        return {name: float(np.mean(own)) for name, own in rows.items() if own}
+
     def days_run(self) -> float:
-        """How many days of its traces a replication goes through, or 1 if that is about one."""
-        names = [name for name, fit in self.space.fits.items() if fit.layout.days]
-        taken = [
-            [each.taken[n] for each in self.replications.values() if n in each.taken] for n in names
-        ]
-        days = min((float(np.mean(each)) for each in taken if each), default=1.0)
+        """How many days of its traces a replication goes through. Arrivals know that best."""
+        fits, taken = self.space.fits, self.taken() if self.space.traces else {}
+        traces = [name for name in taken if fits[name].layout.days]
+        timed = [name for name in traces if not fits[name].observations.n_groups]
+        days = max((taken[name] for name in timed or traces), default=1.0)
         return days if days > 1.5 else 1.0
 
     def named(self, replication: Replication) -> dict[str, float]:

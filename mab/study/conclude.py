@@ -13,7 +13,7 @@ import numpy as np
 from mab.arrays import Array
 from mab.checks.metamodel import check_metamodel, check_settling
 from mab.checks.outputs import Figure, check_completeness, check_outputs
-from mab.checks.reading import check_uses
+from mab.checks.reading import check_taken, check_uses
 from mab.checks.replay_verdict import judge
 from mab.errors import announce
 from mab.findings import INPUT_MODELS, Finding
@@ -90,6 +90,7 @@ def conclude(
     # A program can catch these as warnings. The rest are only in the result.
     announce(*check_completeness(experiment, names))
     announce(*(each for each in of_uses if each.check == INPUT_MODELS.name))
+    announce(*check_taken(experiment))
     figures = {
         q: Figure(
             _label(q, scenarios),

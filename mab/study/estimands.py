@@ -181,7 +181,7 @@ def _over_days(
         x = method.coordinates.encode(design.points)[estimand.points]
     has_one_sign = estimand.limits[0] >= 0 or estimand.limits[1] <= 0
     n, rng = len(estimand.infinite), method.options.stream(DAYS)
-    effects = day_effects(estimand.values, days, x, has_one_sign, span, n, rng)
+    effects = day_effects(estimand.values, days, x, has_one_sign, span, method.space.n_days, n, rng)
     sums = estimand.controls.sums.copy()
     sums[:, method.space.traces[0]] = effects.controls
     return dataclasses.replace(

@@ -7,6 +7,7 @@ from scipy import stats
 import mab
 from mab.inputs.sampler import Inputs, control_variates
 from tests.inputs.desk import arrivals, days_of, waits
+from tests.support import data_warnings
 
 RNG = np.random.default_rng(0)
 DAYS, LEVELS = np.repeat(np.arange(60), 20), RNG.normal(0, 1, 60)
@@ -106,7 +107,7 @@ def test_five_ordinary_days_never_give_an_empty_one():
     fit = mab.Input([[16, 16], [20, 27], [15, 15], [22, 20], [26, 30]], "rate_profile")._fit
     models = fit.input_models(fit.resample(2000, np.random.default_rng(0), adjusted=True))
     assert (
-        min(each.levels(0, RNG)(d) for each in models if each.params["day_cv"] for d in range(5))
+        min(each.levels(len, RNG)(d) for each in models if each.params["day_cv"] for d in range(5))
         > 0.25
     )
 
@@ -139,7 +140,23 @@ def test_a_stray_row_is_named_and_hours_fix_the_clock(logged):
     assert table["08:30"].tolist() == [np.sum((t >= 0) & (t < 30)) for t, _ in days]
 
 
-@pytest.mark.parametrize("hours", ["9-17", "17:00..9:00", "9:00..16:30", "1:00..3:00"])
+@pytest.mark.parametrize("hours", ["9-17", "9:00..9:00", "9:00..16:30", "1:00..3:00"])
 def test_hours_that_cannot_be_are_refused(logged, hours):
     with pytest.raises(mab.MabError, match="hours"):
         mab.read_counts(logged(days_of(2)), "arrived", period="1h", hours=hours)
+
+
+def test_busy_days_come_up_no_more_often_for_having_more_rows():
+    rng = np.random.default_rng(0)
+    rates = np.tile([20, 80], 20)
+    days = np.repeat(range(40), rates)
+    runs = replications(400, gap=mab.Input(rng.gamma(9, 1 / 9 / rates[days]), groups=days))
+    found = np.mean([1 / run["gap"].sample(50).mean() for run in runs])
+    assert found == pytest.approx(50, rel=0.1)  # by rows it would be 68
+
+
+def test_two_profiles_of_the_same_days_are_not_accused_of_being_drawn_apart():
+    tables = (RNG.poisson(50 - 10 * LEVELS[:, None] * [1, 1]) for _ in "ab")
+    assert not data_warnings(
+        {str(i): mab.Input(x, "rate_profile")._fit for i, x in enumerate(tables)}
+    )

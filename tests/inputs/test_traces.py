@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -143,6 +144,67 @@ def test_mistakes_are_named(logged, tmp_path):
     with pytest.warns(mab.MabWarning):
         result = mab.analyze(lambda x, seed: x["x"].mean + seed % 7, {"x": inputs["service"]})
     assert "no day is replayed" in result.checks["wiring"].evidence
+
+
+@pytest.mark.filterwarnings("ignore::mab.MabWarning")
+@pytest.mark.parametrize("hours", ["11:00..15:00", "22:00..2:00", "22:00..26:00"])
+def test_values_keep_to_the_hours_and_the_days_of_their_arrivals(logged, hours):
+    """The log also has each day's first two hours, which are slow and not simulated."""
+    days, shift = days_of(6), 60 * (int(hours[:2]) - 9)
+    path = logged([(np.r_[-90, -60, t] + shift, np.r_[50, 50, s]) for t, s in days])
+    table = mab.read_counts(path, "arrived", period="1h", hours=hours, unit="min")
+    inputs = inputs_of(path, "trace") | {"arrivals": mab.Input(table, "trace")}
+    result = mab.analyze(desk, inputs, rng=1)
+    assert result.estimate == pytest.approx(np.mean([waits(*day).mean() for day in days]))
+    assert result.verdict == "Yes"
+
+
+def test_values_read_in_another_way_still_go_with_the_rows_of_their_arrivals(logged):
+    days = days_of(8, "slow hour")
+    log = pd.read_csv(path := logged(days, shuffled=True))
+    service = mab.Input(log.minutes, "trace", groups=log.arrived.str[:10])
+    result = mab.analyze(desk, inputs_of(path, "trace") | {"service": service}, rng=1)
+    assert result.estimate == pytest.approx(np.mean([waits(*d).mean() for d in days]), rel=0.01)
+
+
+@pytest.mark.parametrize("says_so", [False, True])
+def test_a_clock_that_starts_again_is_on_the_next_day(logged, says_so):
+    def three_days(inputs, seed):
+        means = []
+        for _ in range(3):
+            means.append(desk(inputs, seed)["wait"].mean())
+            if says_so:
+                inputs.next_day()
+        return np.mean(means)
+
+    result = mab.analyze(three_days, inputs_of(logged(DAYS), "trace"), rng=1)
+    assert result.estimate == pytest.approx(MEANS.mean())
+
+
+def test_an_input_with_groups_has_the_day_of_the_traces():
+    rng, dates = np.random.default_rng(0), np.repeat(range(20), 30)
+    levels = rng.normal(0, 1, 20)[dates]
+    inputs = {
+        "x": mab.Input(levels, "trace", groups=dates),
+        "y": mab.Input(levels + rng.normal(0, 0.5, 600), "normal", groups=dates),
+    }
+    result = mab.analyze(
+        lambda x, seed: abs(np.mean(x["x"].sample(30) - x["y"].sample(30))), inputs, budget=100
+    )
+    assert result.estimate < 0.3  # on unrelated days it would be about 1
+
+
+def test_a_model_that_passes_over_values_or_expects_a_weekend_is_told(logged):
+    def skipping(inputs, seed):
+        return inputs["service"].sample(len(arrivals(inputs["arrivals"])) // 2).mean()
+
+    with pytest.warns(mab.MabWarning, match="only about 50% of each day's values"):
+        assert mab.analyze(skipping, inputs_of(logged(DAYS), "trace")).verdict == "With care"
+    weekdays = [day if i % 7 < 5 else (np.zeros(0),) * 2 for i, day in enumerate(DAYS)]
+    table = mab.read_counts(logged(weekdays), "arrived", period="1h", hours="0:00..24:00", unit="h")
+    inputs = {"x": mab.Input(table, "trace")}
+    with pytest.warns(mab.MabWarning, match="only 5 days of the week"):
+        mab.analyze(lambda x, seed: len(arrivals(x["x"], 7 * 24)), inputs)
 
 
 SCRIPT = """

@@ -10,7 +10,6 @@ import numpy as np
 from mab.arrays import Array, Rng
 from mab.errors import InvalidValue
 from mab.inputs.arrivals.process import Process
-from mab.inputs.days.calendar import first_day
 from mab.inputs.input_model import InputModel
 from mab.inputs.sampler import Clock, Distribution
 
@@ -28,7 +27,9 @@ class Profile(InputModel):
     standard_levels: Array | None = None
     floor: float = 0.0
 
-    def levels(self, seed: int, rng: Rng) -> Callable[[int], float] | None:
+    def levels(
+        self, first_day: Callable[[list[str]], int], rng: Rng
+    ) -> Callable[[int], float] | None:
         """The level of each day of a replication. Days follow each other as they were observed."""
         if not (cv := self.params.get("day_cv")):
             return None
@@ -36,7 +37,7 @@ class Profile(InputModel):
             return lambda day: rng.gamma(cv**-2, cv**2)
         levels, first = (
             np.maximum(1 + cv * self.standard_levels, self.floor),
-            first_day(self.days, seed),
+            first_day(self.days),
         )
         return lambda day: float(levels[(first + day) % len(levels)] / levels.mean())
 
@@ -61,13 +62,13 @@ class Profile(InputModel):
 class Arrivals(Distribution):
     """Arrivals whose rate depends on the time of day."""
 
-    __slots__ = ("_days", "_last", "_process")
+    __slots__ = ("_days", "_last", "_process", "_restarts")
     _model: Profile
 
     def __init__(self, model: Profile, seed: int, index: int) -> None:
         super().__init__(model, seed, index)
         self._process: Process | None = None
-        self._last = self._days = 0.0
+        self._last, self._days, self._restarts = 0.0, -math.inf, 0
 
     def time_to_next(self, now: float, period: float | None = None) -> float:
         """Draw the time from `now` to the next arrival.
@@ -81,18 +82,25 @@ class Arrivals(Distribution):
             given, in its `unit`; for any other table, 1.
         """
         period = period or self._model.period or 1.0
-        self._days = max(self._days, now / period / len(self._model.params["rates"]))
+        periods = len(self._model.params["rates"])
+        days = now / period / periods + self._restarts
+        # A clock that starts again does so on the next day, if days are told apart at all.
+        if days < self._days - 1e-9 and self._model.days is not None:
+            self._restarts += int(self._days) + 1 - math.floor(days)
+        self._days = now / period / periods + self._restarts
         self._calendar.reach(self._days)
-        return self._wait(now / period) * period
+        return self._wait(now / period + self._restarts * periods) * period
 
     def _wait(self, now: float) -> float:
         if not self._process:
             model, rng = self._model, self._stream()
-            self._process = Process(model.params["rates"], model.levels(self._seed, rng), rng)
+            self._process = Process(
+                model.params["rates"], model.levels(self._calendar.first_day, rng), rng
+            )
         return self._process.wait(now)
 
     def _taken(self) -> float:
-        return self._days
+        return max(self._days, 0)
 
     def _gap(self, now: float | None, period: float | None) -> float:
         """Without a clock, the gaps add up to the time."""

@@ -16,7 +16,7 @@ from mab.findings import WIRING, Finding
 from mab.inputs.arrivals.levels import standard_levels
 from mab.inputs.arrivals.poisson import Profile
 from mab.inputs.arrivals.smoothing import Smoother
-from mab.inputs.arrivals.table import arrival_times, bars_of, clock_of, padded
+from mab.inputs.arrivals.table import arrival_times, bars_of, clock_of, closed_days, padded
 from mab.inputs.data.numbers import refuse
 from mab.inputs.data.observations import Observations
 from mab.inputs.description import Description
@@ -82,6 +82,9 @@ class RateProfile(Fit):
     @property
     def n_days(self) -> int:
         return len(self._totals)
+
+    def check_taken(self, name: str, taken: float, days_run: float) -> Iterator[Finding]:
+        return closed_days(name, self.observations, taken)
 
     def on_clock(self, before: int, after: int) -> Fit:
         return RateProfile(padded(self.observations, before, after), self.family)

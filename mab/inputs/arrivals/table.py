@@ -1,11 +1,15 @@
 """What a table of counts by day and period knows of the clock, and of the times behind it."""
 
 import dataclasses
+import datetime
+from collections.abc import Iterator
 
 import numpy as np
 
 from mab.arrays import Array
 from mab.files.silences import clock
+from mab.files.stamps import DAY
+from mab.findings import WIRING, Finding
 from mab.inputs.data.observations import Observations
 from mab.inputs.description import Bars
 
@@ -21,8 +25,8 @@ def arrival_times(observations: Observations) -> tuple[list[Array], bool]:
         return [periods.repeat(day.round().astype(int)) for day in data], False
     start, length = observations.hours
     order = np.lexsort((log.seconds, log.days))
-    cuts = np.bincount(log.days, None, len(data)).cumsum()[:-1]
-    return np.split((log.seconds[order] - start) / length, cuts), True
+    cuts = np.bincount(log.days + 1, None, len(data) + 1).cumsum()[:-1]
+    return np.split((log.seconds[order] - start) / length, cuts)[1:], True
 
 
 def padded(observations: Observations, before: int, after: int) -> Observations:
@@ -49,3 +53,18 @@ def bars_of(observations: Observations, rates: Array) -> Bars:
     return Bars(
         tuple(names), observed=means, expected=rates, axis_labels=("Period", "Mean arrivals")
     )
+
+
+def closed_days(name: str, observations: Observations, days_run: float) -> Iterator[Finding]:
+    """A model with a 24-hour clock may expect a weekend, which a log without rows on it lacks."""
+    length = (observations.hours or (0, 0))[1] * observations.data.shape[1]
+    try:
+        weekdays = {datetime.date.fromisoformat(day).weekday() for day in observations.day_names}
+    except ValueError:
+        return
+    if length == DAY and len(weekdays) < min(7, days_run, len(observations.day_names)):
+        yield WIRING.doubts(
+            f"The log of {name!r} has only {len(weekdays)} days of the week, and every simulated "
+            f"day is one of those, but the model runs for {days_run:.0f} days. If some of them "
+            f"should be closed, there are too many arrivals. Run only the open days."
+        )

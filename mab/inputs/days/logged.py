@@ -6,7 +6,7 @@ A replication begins with the day whose position is its seed modulo the number o
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class LoggedValues(InputModel):
     labels: list[Any]
     whole: list[bool]
     as_ints: bool = False
+    days: list[str] | None = None
 
     def typed(self, values: Array) -> Array:
         """Some of `values`, as the model gets them."""
@@ -51,6 +52,9 @@ class LoggedValues(InputModel):
 
     def sampler(self, seed: int, index: int) -> Distribution:
         return _InTurn(self, seed, index)
+
+    def day_of(self, seed: int) -> str:
+        return self.days[seed % len(self.days)] if self.days else ""
 
     def __str__(self) -> str:
         return f"logged values with mean {self.mean!r}"
@@ -74,7 +78,7 @@ class _InTurn(Distribution):
         model = self._model
         if self._day != self._calendar.told:
             self._stream()
-            self._day = self._calendar.told
+            self._day, self._count = self._calendar.told, 0
             self._place = model.edges[(self._seed + self._day) % (len(model.edges) - 1)]
         start, self._place = self._place, (self._place + count) % len(model.values)
         self._count += count
@@ -88,7 +92,7 @@ class _InTurn(Distribution):
     def _taken(self) -> float:
         """In days."""
         days = len(self._model.edges) - 1
-        return max(self._count * days / len(self._model.values), self._day + 1)
+        return self._day + self._count * days / len(self._model.values)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,6 +109,9 @@ class LoggedArrivals(Profile):
     def sampler(self, seed: int, index: int) -> Distribution:
         return _Timetable(self, seed, index)
 
+    def day_of(self, seed: int) -> str:
+        return self.days[seed % len(self.days)] if self.days else ""
+
     def __str__(self) -> str:
         return f"logged arrivals with {self.mean!r} a period"
 
@@ -112,12 +119,12 @@ class LoggedArrivals(Profile):
 class _Timetable(Arrivals):
     """Each arrival is given once, so several may come at the same time."""
 
-    __slots__ = ("_coming",)
+    __slots__ = ("_coming", "_latest", "_seen")
     _model: LoggedArrivals
 
     def __init__(self, model: LoggedArrivals, seed: int, index: int) -> None:
         super().__init__(model, seed, index)
-        self._coming = self._arrivals()
+        self._coming, self._latest, self._seen = self._arrivals(), -math.inf, 0
 
     def _arrivals(self) -> Iterator[float]:
         model, rng = self._model, self._stream()
@@ -129,4 +136,8 @@ class _Timetable(Arrivals):
             yield from (times + day * len(model.params["rates"])).tolist()
 
     def _wait(self, now: float) -> float:
-        return next((max(at - now, 0.0) for at in self._coming if at > now - ROUNDING), math.inf)
+        """The arrival that ended a run is still to come when the clock starts again."""
+        if self._restarts != self._seen:
+            self._seen, self._coming = self._restarts, chain([self._latest], self._coming)
+        self._latest = next((at for at in self._coming if at > now - ROUNDING), math.inf)
+        return max(self._latest - now, 0.0)

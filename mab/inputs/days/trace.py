@@ -8,8 +8,9 @@ import numpy as np
 
 from mab.arrays import Array, Rng
 from mab.errors import InvalidValue
+from mab.files.days import in_order
 from mab.findings import INPUT_MODELS, OBSERVATIONS, WIRING, Finding
-from mab.inputs.arrivals.table import arrival_times, bars_of, clock_of, padded
+from mab.inputs.arrivals.table import arrival_times, bars_of, clock_of, closed_days, padded
 from mab.inputs.data.numbers import as_numbers, is_whole, refuse
 from mab.inputs.data.observations import Observations
 from mab.inputs.days.logged import LoggedArrivals, LoggedValues
@@ -23,6 +24,8 @@ from mab.text import counted
 
 # Coverage is measured down to this many days.
 FEW_DAYS = 5
+# A model that takes a smaller share of a day's values may be out of step with them.
+MOST_OF_A_DAY = 0.9
 METHOD = (
     "Each replication replayed one observed day of {}, and the days were resampled by a "
     "studentised bootstrap."
@@ -107,18 +110,25 @@ class Trace(Fit):
 
 
 class ValuesTrace(Trace):
-    """`order` has the observations that are replayed, day after day."""
+    """`logged` has the names of all days, and each value's position among those and its time."""
 
     def __init__(
-        self, observations: Observations, days: Sequence[str] = (), order: Array | None = None
+        self,
+        observations: Observations,
+        days: Sequence[str] = (),
+        logged: tuple[tuple[str, ...], Array, Array] | None = None,
     ) -> None:
-        days = days or observations.days_in_order
+        self._logged = logged
+        names, own, times = logged or (
+            observations.day_names,
+            np.asarray(observations.groups),
+            None,
+        )
+        seen = [names[i] for i in np.unique(own[own >= 0])]
+        days = days or [seen[i] for i in in_order(seen)]
         place = {name: i for i, name in enumerate(days)}
-        day = np.array([place.get(name, -1) for name in observations.day_names])[
-            observations.groups
-        ]
-        order = np.arange(len(day)) if order is None else order
-        order = order[np.argsort(day[order], kind="stable")][np.sum(day < 0) :]
+        day = np.array([*(place.get(name, -1) for name in names), -1])[own]
+        order = np.lexsort((day if times is None else times, day))[np.sum(day < 0) :]
         values, labels = coded(observations.data)
         values, edges = values[order], np.r_[0, np.bincount(day[order], None, len(days)).cumsum()]
         mean, sd = values.mean(axis=0).tolist(), values.std(axis=0).tolist()
@@ -126,11 +136,25 @@ class ValuesTrace(Trace):
         if labels:
             mean = sd = math.nan
         self._shown = values
-        model = LoggedValues("trace", {}, mean, sd, values, edges.tolist(), labels, whole)
+        model = LoggedValues(
+            "trace", {}, mean, sd, values, edges.tolist(), labels, whole, days=list(days)
+        )
         super().__init__(observations, model, days)
 
-    def on_days(self, days: Sequence[str], order: Array | None) -> Fit:
-        return ValuesTrace(self.observations, days, order)
+    def with_times(self, names: tuple[str, ...], days: Array, times: Array) -> Fit:
+        return ValuesTrace(self.observations, (), (names, days, times))
+
+    def on_days(self, days: Sequence[str]) -> Fit:
+        return ValuesTrace(self.observations, days, self._logged)
+
+    def check_taken(self, name: str, taken: float, days_run: float) -> Iterator[Finding]:
+        if taken < MOST_OF_A_DAY * days_run:
+            yield WIRING.doubts(
+                f"The model takes only about {taken / days_run:.0%} of each day's values of the "
+                f"trace {name!r}. They come in their order, so if it passes over some customers, "
+                "the others get values that were not theirs. Keep only the rows that the model "
+                "serves, with where=, or fit this input in place of replaying it."
+            )
 
     def describe(self, *, drawn: bool) -> Description:
         days, labels = len(self.layout.days), vars(self._model)["labels"]
@@ -166,6 +190,7 @@ class ArrivalsTrace(Trace):
             float(rates.mean()),
             float(rates.std()),
             observations.period,
+            list(days),
             times=np.concatenate([times[row] for row in rows]),
             edges=np.cumsum([0, *(len(times[row]) for row in rows)]).tolist(),
             are_exact=are_exact,
@@ -173,8 +198,11 @@ class ArrivalsTrace(Trace):
         self._are_exact = are_exact
         super().__init__(observations, model, days)
 
-    def on_days(self, days: Sequence[str], order: Array | None) -> Fit:
+    def on_days(self, days: Sequence[str]) -> Fit:
         return ArrivalsTrace(self.observations, days)
+
+    def check_taken(self, name: str, taken: float, days_run: float) -> Iterator[Finding]:
+        return closed_days(name, self.observations, taken)
 
     def on_clock(self, before: int, after: int) -> Fit:
         return ArrivalsTrace(padded(self.observations, before, after), self.layout.days)

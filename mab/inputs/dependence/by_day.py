@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from mab.arrays import Array
-from mab.inputs.days.calendar import first_day
 from mab.inputs.dependence.autoregression import Chances
 from mab.inputs.dependence.serial import InOrder, Serial
 from mab.inputs.sampler import Clock, Distribution
@@ -22,21 +21,30 @@ class ByDay(Serial):
     """A draw's normal score is its day's level plus a part of its own.
 
     The level has `share` of the variance. It is the effect of one of the observed `days`, plus
-    what the observations leave unknown of that. Over all days, draws follow `marginal` exactly.
+    what the observations leave unknown of that. Days are equally likely, but `marginal` has them
+    as often as they were observed: by their `weights`.
     """
 
     share: float
     days: list[str]
     effects: Array
+    weights: Array
+
+    @property
+    def unknown(self) -> float:
+        """The variance of a level about its day's effect."""
+        return max(1 - float(self.weights @ self.effects**2), 0)
 
     def sampler(self, seed: int, index: int) -> Distribution:
         return _OfOneDay(self, seed, index)
 
     def chances(self, scores: Array) -> Array:
         """The distribution function of the scores over all days."""
-        rest = math.sqrt(1 - self.share * self.effects.var())
+        rest = math.sqrt(1 - self.share * (1 - self.unknown))
         means = math.sqrt(self.share) * self.effects
-        grid = special.ndtr((SCORES[:, None] - means) / rest).mean(axis=1).clip(1e-15, 1 - 1e-15)
+        grid = (special.ndtr((SCORES[:, None] - means) / rest) @ self.weights).clip(
+            1e-15, 1 - 1e-15
+        )
         return np.asarray(special.ndtr(np.interp(scores, SCORES, special.ndtri(grid))))
 
 
@@ -53,8 +61,8 @@ class _OfOneDay(InOrder):
     def _draw(self, count: int) -> Array:
         if (today := self._calendar.today) != self._day:
             model, self._day = self._model, today
-            effect = model.effects[(first_day(model.days, self._seed) + today) % len(model.days)]
-            unknown = math.sqrt(max(1 - model.effects.var(), 0))
+            effect = model.effects[(self._calendar.first_day(model.days) + today) % len(model.days)]
+            unknown = math.sqrt(model.unknown)
             self._levels.append(effect + unknown * self._stream().standard_normal())
             self._ahead, self._innovations = self._ahead[:0], self._innovations[:0]
         return super()._draw(count)
@@ -76,5 +84,7 @@ class _OfOneDay(InOrder):
 
     def _controls(self) -> list[float]:
         """Levels are not counted by draws, whose number may depend on them."""
-        levels = np.array(self._levels)
-        return [levels.sum(), 0, 0, self._sum, np.sum(levels**2 - 1)] if self._levels else []
+        effects = self._model.effects
+        levels = np.array(self._levels) - effects.mean()
+        squares = levels**2 - effects.var() - self._model.unknown
+        return [levels.sum(), 0, 0, self._sum, squares.sum()] if self._levels else []

@@ -101,9 +101,10 @@ class Dependent(Fit):
         if not self._levels:
             return list(map(Serial.of, found, partials)) if self._process else found
         days = [self.observations.day_names[i] for i in self._days]
-        effects, shares = self._levels.effects[self._days], moments[:, self._own.stop - 1].tolist()
+        by_day = days, self._levels.effects[self._days], self._levels.weights[self._days]
+        shares = moments[:, self._own.stop - 1].tolist()
         return [
-            ByDay(each.family, each.params, each.mean, each.sd, each, partial, share, days, effects)
+            ByDay(each.family, each.params, each.mean, each.sd, each, partial, share, *by_day)
             for each, partial, share in zip(found, partials, shares, strict=True)
         ]
 

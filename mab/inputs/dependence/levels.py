@@ -17,6 +17,7 @@ class DayLevels:
     share : that of the variance between days, which is the intraclass correlation.
     chance : how often days that are alike would differ so much.
     effects : the days' best linear predictors, in sds of the levels. They vary by less than 1.
+    weights : each day's share of the observations.
     residuals : each score less its day's mean.
     """
 
@@ -36,8 +37,9 @@ class DayLevels:
         self.share = float(self._share(self._ratio))
         seen = self.share * self._kept
         known = sizes * seen / (sizes * seen + 1 - seen)
-        effects = known * means - np.mean(known * means)
-        self.effects = effects * np.sqrt(known.mean() / (effects.var() or 1))
+        self.weights = sizes / len(values)
+        effects = known * means - self.weights @ (known * means)
+        self.effects = effects * np.sqrt(self.weights @ known / (self.weights @ effects**2 or 1))
 
     def _share(self, ratio: Array | float) -> Array:
         return np.clip((ratio - 1) / (ratio - 1 + self._size) / self._kept, 0, MOST_SHARE)
