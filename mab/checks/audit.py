@@ -9,18 +9,24 @@ from mab.checks.repeating import Repeating
 from mab.checks.replay import Replay
 from mab.checks.seeding import Seeding
 from mab.checks.stored_model import check_store
-from mab.checks.units import Units
+from mab.checks.untouched import Untouched
 from mab.errors import announce
 from mab.simulation.runner import Runner
 from mab.simulation.tasks import Task
 
 # In the order in which they speak. `Effects` must reserve its replications before `Repeating` runs
 # a batch beside its own.
-CHECKS: tuple[type[Check], ...] = (Seeding, Reading, Effects, Repeating, Units, Replay)
+CHECKS: tuple[type[Check], ...] = (Untouched, Seeding, Reading, Effects, Repeating, Replay)
+
+
+class Checked(Exception):
+    """The checks that come before the first batch are done, and no more was wanted."""
 
 
 class AuditedRunner(Runner):
     """Announces each finding at once, while stopping is still cheap."""
+
+    only_checks = False
 
     @functools.cached_property
     def _allowance(self) -> Allowance:
@@ -39,6 +45,8 @@ class AuditedRunner(Runner):
         self._announce(tasks)
         for check in checks if is_first and tasks else ():
             announce(*check.at_start(tasks))
+        if self.only_checks:
+            raise Checked
         for check in checks:
             announce(*check.before(tasks))
         self.complete(self._allowance.affordable(tasks))

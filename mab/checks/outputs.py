@@ -48,6 +48,16 @@ def check_completeness(experiment: Experiment, names: Sequence[str]) -> Iterator
         )
 
 
+def check_ties(pairs: Sequence[Sequence[str]]) -> Iterator[Finding]:
+    """Of scenarios that never differed."""
+    for first, second in pairs[:1]:
+        yield WIRING.doubts(
+            f"The scenarios {first!r} and {second!r} gave the very same outputs in every "
+            "replication, so what sets them apart had no effect. That is right for a resource that "
+            "is never needed. Otherwise it does not reach the model, and their tie means nothing."
+        )
+
+
 def check_outputs(figures: Sequence[Figure]) -> Iterator[Finding]:
     """Outputs with the same fault share a finding."""
     varying = [each.response.estimand for each in figures if each.response.estimand.status == "ok"]

@@ -28,6 +28,8 @@ Budget = Annotated[int | None, Option(help="The most replications.")]
 Seed = Annotated[int | None, Option(help="The study's seed.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Stop = Annotated[str | None, Option(help="Leave out this line of the script, and all after it.")]
+Call = Annotated[str | None, Option(help="A call that runs the model, such as 'Shop().run()'.")]
+Argv = Annotated[list[str] | None, Argument(help="After --, the script's own arguments.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, if the file does not show it.")]
 
 
@@ -65,6 +67,8 @@ def init(
     folder: Annotated[Path, Argument(help="Where to write it.")] = Path(),
     model: Annotated[Path | None, Option(help="Your own script or notebook.")] = None,
     stop_before: Stop = None,
+    output: Call = None,
+    argv: Argv = None,
 ) -> None:
     """Write a study file for your model, or else a study, a model and synthetic data."""
     if model is None:
@@ -72,19 +76,28 @@ def init(
     from mab.cli import scanning
     from mab.text import command_line
 
-    path = scanning.write_study(folder, model, stop_before)
+    path = scanning.write_study(folder, model, stop_before, argv or [], output)
     run = command_line("mab", "run", path)
     _commands().say(f"Wrote {path}. Name the files and columns in it, and then run:  {run}")
 
 
 @app.command()
 def scan(
-    model: Annotated[Path, Argument(help="A script or notebook.")], stop_before: Stop = None
+    model: Annotated[Path, Argument(help="A script or notebook.")],
+    stop_before: Stop = None,
+    output: Call = None,
+    argv: Argv = None,
 ) -> None:
-    """Run a model once, and list its draws, its seeds and its likely outputs."""
+    """Run a model as it is, and list its draws, its seeds and its likely outputs."""
     from mab.cli import scanning
 
-    scanning.show(model, stop_before)
+    scanning.show(model, stop_before, argv or [], output)
+
+
+@app.command()
+def check(study: Study) -> None:
+    """Read a study's files, hold its inputs against the untouched script, and stop."""
+    _commands().check(study)
 
 
 @app.command()

@@ -5,6 +5,7 @@ import dataclasses
 import os
 import sys
 import tempfile
+import textwrap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,7 @@ import mab
 from mab.cli.scaffold import write_starter
 from mab.cli.study_file import StudyFile
 from mab.errors import InvalidValue, MabError, Notice
+from mab.findings import FAILED, NOT_RUN
 from mab.simulation.store import REMEDY
 from mab.text import command_line, printable, write_text
 
@@ -59,6 +61,26 @@ def run(
                     str(error).replace(REMEDY, "Run with --fresh to set it aside and start anew.")
                 ) from None
     _deliver(result, study, out, as_json=as_json)
+
+
+def check(path: Path) -> None:
+    from mab.report.summary import aligned
+    from mab.results.checks import summed_up
+    from mab.study.study import Study
+
+    with _output_aside(), warnings.catch_warnings(action="ignore", category=mab.MabWarning):
+        study = StudyFile(path)
+        options = _options(study, {}) | {"store": None, "progress": False}
+        found, rows = Study(study.inputs, options).simulate(study.models(), only_check=True)
+    checks = summed_up([*study.findings, *found])
+    if rows:
+        table = [("Draw", "The script's own", "In the study"), *rows]
+        say(aligned([list(map(printable, row)) for row in table]) + "\n")
+    for name, (status, evidence) in checks.items():
+        if status != NOT_RUN:
+            say(textwrap.fill(f"{name}: {status}. {evidence}", 88, subsequent_indent="  "))
+    if failed := [name for name, each in checks.items() if each.status == FAILED]:
+        raise MabError(f"The check on {' and '.join(failed)} failed. Mend that before you run it.")
 
 
 def _study(study: StudyFile, models: dict[str, Any], options: dict[str, Any]) -> Any:

@@ -1,10 +1,10 @@
 """`mab scan`, and the study file that `mab init --model` writes from a scan."""
 
+import ast
+import itertools
 import json
-import math
 import os
 import re
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +20,25 @@ from mab.text import printable, write_text
 MOST_OUTPUTS = 12
 # Words that suggest a result. Variables without any are listed last.
 TELLING = re.compile(
-    r"wait|time|queue|delay|cost|util|mean|av(era)?g|total|result|through|stay|served|lost"
+    r"wait|time|queue|delay|cost|util|mean|av(era)?g|total|result|through|stay|served|lost|"
+    r"^printed"
+)
+# Words that say nothing of what is drawn.
+EMPTY_WORDS = re.compile(
+    r"self|init|got|val(ue)?s?|tmp|temp|res(ult)?|rnd|rng|rand(om)?|sampled?|samples|draws?|main|"
+    r"run|get|mean|avg|std|dist|num|answer|env|sim|model|lam(bda)?|scale|rate|args|params?",
+    re.IGNORECASE,
+)
+NO_DRIVER = (
+    "If the script only defines functions, name a call that runs the model and returns its "
+    "results, as in --output 'Model().run()'."
 )
 
 
-def show(model: Path, stop_before: str | None) -> None:
+def show(model: Path, stop_before: str | None, argv: list[str], output: str | None) -> None:
     """List a script's draws, seeds and likely outputs."""
-    found = scan(model, _stop(stop_before))
-    draws = [[_place(each), each.site.text, f"{each.count:,}", _mean(each)] for each in found.draws]
+    found = scan(model, _stop(stop_before), argv, output)
+    draws = [[_place(each), _text(each), f"{each.count:,}", _mean(each)] for each in found.draws]
     seeds = [
         [place, ", ".join(map(str, list(dict.fromkeys(given))[:5]))]
         for place, given in found.seeds.items()
@@ -40,30 +51,27 @@ def show(model: Path, stop_before: str | None) -> None:
     ):
         table = aligned([[printable(cell) for cell in row] for row in (heading, *rows)], widest=60)
         say(f"{title}\n{table if rows else '  None found.'}\n")
+    for each in found.draws:
+        if each.note:
+            say(f"{printable(each.text)} {printable(_note(each))}\n")
     if not (draws and outputs):
-        say(
-            "If the script only defines functions, or only prints its results, give ScriptModel an "
-            "output that calls or computes them, such as output='Model().run()', and name the "
-            "draws as they are written."
-        )
+        say(NO_DRIVER)
 
 
-def write_study(folder: Path, model: Path, stop_before: str | None) -> Path:
+def write_study(
+    folder: Path, model: Path, stop_before: str | None, argv: list[str], output: str | None
+) -> Path:
     """Write a study file in which only the observations remain to be named."""
     path = folder / "study.toml"
     if path.exists() or path.is_symlink():
         raise InvalidValue(
             f"Nothing was written, because {str(path)!r} exists. Name another folder."
         )
-    found = scan(model, _stop(stop_before))
+    found = scan(model, _stop(stop_before), argv, output)
     if not found.draws:
-        raise InvalidValue(
-            f"{model} drew no random numbers when it was run. If it only defines functions, name a "
-            "script that calls them."
-        )
-    texts = Counter(each.site.text for each in found.draws)
-    names = _names([each.site.context or "input" for each in found.draws])
-    keys = [each.site.text if texts[each.site.text] == 1 else _place(each) for each in found.draws]
+        raise InvalidValue(f"{model} drew no random numbers when it was run. {NO_DRIVER}")
+    draws = [each for each in found.draws if not each.note]
+    names = _unique([_name_of(each) for each in draws])
     lines = [
         "# Name each input's file and column below, and then run:  mab run study.toml",
         '# Paths are relative to this file. For times, add the model\'s unit, as unit = "min".',
@@ -73,21 +81,31 @@ def write_study(folder: Path, model: Path, stop_before: str | None) -> Path:
         f"model = {_quoted(Path(os.path.relpath(model, folder)).as_posix())}",
         *((["main = true"]) if found.needs_main else []),
         *(([f"stop_before = {_quoted(_stop(stop_before))}"]) if stop_before is not None else []),
+        *([f"argv = {_quoted(argv)}"] if argv else []),
+        *([f"output = {_quoted(found.driver)}"] if found.driver else []),
         "\n# Each of these calls draws from an input instead. If you have no observations for one,",
         "# delete its line here and its table below, and it keeps the script's own numbers.",
         "[draws]",
-        *dict.fromkeys(
-            f"{_quoted(key)} = {_quoted(name)}" for key, name in zip(keys, names, strict=True)
-        ),
-        "\n# The script's variables that are results. Delete those that you do not need.",
-        "[output]",
     ]
-    outputs = list(_outputs(found))
-    lines += [
-        f"{_quoted(name)} = {_quoted(each)}"
-        for name, each in zip(_names(outputs), outputs, strict=True)
-    ]
-    for name, draw in zip(names, found.draws, strict=True):
+    keys = {_key(each, found.draws): name for each, name in zip(draws, names, strict=True)}
+    lines += [f"{_quoted(key)} = {_quoted(name)}" for key, name in keys.items()]
+    for each in found.draws:
+        if each.note:
+            value = "0" if each.note == "thins" else '"name of an input"'
+            lines += [
+                f"# This one {printable(_note(each))}",
+                f"# {_quoted(_key(each, found.draws))} = {value}",
+            ]
+    if not found.driver:
+        outputs = list(_outputs(found))
+        lines += ["\n# The script's results. Delete those that you do not need.", "[output]"]
+        lines += [
+            f"{_quoted(name)} = {_quoted(each)}"
+            for name, each in zip(_unique(list(map(_last_name, outputs))), outputs, strict=True)
+        ]
+    for name, draw in zip(names, draws, strict=True):
+        if name not in keys.values():
+            continue
         lines += [
             f"\n# {printable(_place(draw))} drew {draw.count:,} values with mean {_mean(draw)}.",
             "# Give the observations in the same unit.",
@@ -104,7 +122,7 @@ def _stop(text: str | None) -> str | int | None:
 
 
 def _quoted(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False)
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _place(draw: Draw) -> str:
@@ -112,7 +130,23 @@ def _place(draw: Draw) -> str:
 
 
 def _mean(draw: Draw) -> str:
-    return "-" if math.isnan(draw.total) else f"{draw.total / draw.count:.4g}"
+    return "-" if draw.values.dtype == object else f"{draw.values.mean():.4g}"
+
+
+def _text(draw: Draw, text: str = "") -> str:
+    return (text or draw.text) + (f" if {draw.condition}" if draw.condition else "")
+
+
+def _key(draw: Draw, draws: list[Draw]) -> str:
+    """Its text, unless that is written in several places. A place can name only a bare draw."""
+    is_shared = any(each.text == draw.text and each.site != draw.site for each in draws)
+    return _text(draw, _place(draw) if is_shared and draw.text == draw.site.text else "")
+
+
+def _note(draw: Draw) -> str:
+    if draw.note == "thins":
+        return "thins arrivals. If a profile or a trace gives their gaps, make it 0 in draws."
+    return f"{draw.note}. Only a profile or a trace of arrivals can stand for all of it."
 
 
 def _describe(value: Any) -> str:
@@ -130,11 +164,34 @@ def _outputs(found: Scan) -> dict[str, Any]:
     return dict(ranked[:MOST_OUTPUTS])
 
 
-def _names(texts: list[str]) -> list[str]:
-    """The last word of each, numbered where several are the same."""
-    words, seen = [re.findall(r"\w[\w ]*", text)[-1] for text in texts], Counter[str]()
-    names = []
-    for word in words:
-        seen[word] += 1
-        names.append(word if words.count(word) == 1 else f"{word} {seen[word]}")
-    return names
+def _name_of(draw: Draw) -> str:
+    """From its variable, or else its arguments, its function or its class."""
+    targets = [name for name in draw.site.names if name not in draw.site.function.split(".")]
+    labels = [word for word in draw.words if word[0] in "'\""]
+    arguments = [word.rpartition(".")[2] for word in draw.words if word not in labels]
+    for candidate in (*targets, *arguments, *draw.site.names):
+        words = re.findall(r"[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![a-z])", candidate)
+        telling = [w.lower() for w in words if len(w) > 2 and not EMPTY_WORDS.fullmatch(w)]
+        if telling:
+            return " ".join([*telling, *(label.strip("'\"") for label in labels)])
+    return "draw"
+
+
+def _last_name(expression: str) -> str:
+    """The last key or attribute in it."""
+    node = ast.parse(expression, mode="eval").body
+    if isinstance(node, ast.Subscript):
+        return str(ast.literal_eval(node.slice))
+    return expression.rpartition(".")[2]
+
+
+def _unique(names: list[str]) -> list[str]:
+    """Numbered where several are the same."""
+    found: list[str] = []
+    for name in names:
+        numbered = (f"{name} {i}" for i in itertools.count(1))
+        taken = {*found, *names}
+        found.append(
+            name if names.count(name) == 1 else next(n for n in numbered if n not in taken)
+        )
+    return found

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import functools
 import inspect
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
@@ -10,15 +11,17 @@ from typing import Any
 
 from mab.cli.input_table import input_of
 from mab.cli.keys import OPTIONS, check_keys
-from mab.errors import InvalidValue, noting_findings
+from mab.errors import InvalidValue, check_known, noting_findings
+from mab.inputs.sampler import checked_scale, with_scale
 from mab.models import functions
 from mab.models.script import ScriptModel
 
 VERSION = 3
 TOP = {"version": int, "title": str, "model": str, "arguments": dict, "inputs": dict}
-TOP |= {"scenarios": dict, "sweep": dict, "options": dict}
+TOP |= {"scenarios": dict, "sweep": dict, "options": dict, "scale": dict}
 # The arguments of `ScriptModel`, for a model that names a script and no function.
 SCRIPT = {"draws": dict, "output": object, "constants": dict, "stop_before": object, "main": bool}
+SCRIPT |= {"argv": list}
 
 
 class StudyFile:
@@ -89,17 +92,24 @@ class StudyFile:
                     )
                 arguments = self._document.get("arguments", {}) | table
                 arguments = {k: v for k, v in arguments.items() if k not in ("model", "unstable")}
+                scale, arguments = _scale_among(arguments)
+                scale = self._document.get("scale", {}) | scale
+                check_known("input", scale, self.inputs, "In scale: ")
                 if key == "model" and reference.endswith((".py", ".ipynb")):
-                    found[name] = self._script(reference, arguments)
+                    found[name] = self._script(reference, arguments, scale)
                     continue
                 function = functions.find(reference, self._folder)
                 if key == "unstable":  # it takes those of the model's arguments that it wants
                     wanted = inspect.signature(function).parameters
                     arguments = {k: v for k, v in arguments.items() if k in wanted}
                 found[name] = functions.bind(function, arguments, given)
+                if scale:
+                    found[name] = functools.partial(_scaled, found[name], checked_scale(scale))
         return found
 
-    def _script(self, path: str, arguments: Mapping[str, Any]) -> Callable[..., Any]:
+    def _script(
+        self, path: str, arguments: Mapping[str, Any], scale: Mapping[str, float]
+    ) -> Callable[..., Any]:
         """A script's arguments are its constants."""
         options = {key: self._document[key] for key in SCRIPT if key in self._document}
         if "draws" not in options:
@@ -108,7 +118,7 @@ class StudyFile:
                 "'mab init FOLDER --model SCRIPT' writes."
             )
         constants = options.pop("constants", {}) | dict(arguments)
-        model: Any = ScriptModel(self._folder / path, constants, **options)
+        model: Any = ScriptModel(self._folder / path, constants, scale=scale, **options)
         model.study_file_arguments = repr(sorted(constants.items())) if constants else None
         return model
 
@@ -120,11 +130,24 @@ class StudyFile:
             raise InvalidValue(f"{self.path}{', in ' if table else ''}{table}: {error}") from None
 
 
+def _scale_among(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The factors, given as a table `scale` or as keys such as "scale.talk", and the rest."""
+    rest = {k: v for k, v in arguments.items() if not k.startswith("scale.")}
+    scale = rest.pop("scale") if isinstance(rest.get("scale"), dict) else {}
+    return scale | {k[6:]: v for k, v in arguments.items() if k.startswith("scale.")}, rest
+
+
+def _scaled(function: Callable[..., Any], scale: dict[str, float], inputs: Any, *rest: Any) -> Any:
+    return function(with_scale(inputs, scale), *rest)
+
+
 def _swept(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """A scenario for each value, named as in "nurses = 2"."""
     if "scenarios" in document:
         raise InvalidValue("a study has either [sweep] or [scenarios]. Remove one.")
     (name, values), *others = document["sweep"].items() or [("", None)]
+    if isinstance(values, dict) and len(values) == 1:  # TOML reads scale.talk as a table
+        name, values = next((f"{name}.{key}", each) for key, each in values.items())
     if others or not isinstance(values, list) or not 2 <= len(set(map(str, values))) == len(values):
         raise InvalidValue(
             "it needs one argument with two or more different values, as in nurses = [2, 3, 4]. "

@@ -26,6 +26,8 @@ class InputModel(ABC):
 
     KINDS: ClassVar[dict[str, type["InputModel"]]] = {}
 
+    is_of_arrivals: ClassVar[bool] = False
+
     family: str
     params: dict[str, Any]
     mean: Any

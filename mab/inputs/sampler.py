@@ -4,6 +4,7 @@ import copy
 import enum
 import functools
 import math
+import numbers
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.random import SeedSequence, default_rng  # by name, as a model's seeding may be watched
 
 from mab.arrays import Array, Rng
-from mab.errors import UnknownName, unknown
+from mab.errors import InvalidValue, UnknownName, unknown
 from mab.inputs.days.calendar import Calendar
 
 if TYPE_CHECKING:
@@ -137,7 +138,7 @@ class Distribution:
         """How many draws the model took. Of arrivals and traces, how many days."""
         return self._count - len(self._ready)
 
-    # A script's draw is replaced through these three. `period` is the one that `draws` gave.
+    # A script's draw is replaced through these two. `period` is the one that `draws` gave.
 
     def _one_by_one(self, clock: Clock, period: float | None) -> Callable[[], Any]:
         return self.sample
@@ -145,9 +146,14 @@ class Distribution:
     def _shaped(self, shape: tuple[int, ...], clock: Clock, period: float | None) -> Array:
         return self.sample(shape[: len(shape) - np.ndim(self._model.mean)])
 
-    def _in_own_unit(self, values: Array, period: float | None) -> Array:
-        """The script's own values, in the unit of `InputModel.usual_draw`."""
-        return values
+    def scaled(self, factor: float) -> "Distribution":
+        """This input with values `factor` times as large; of arrivals, that many times as many."""
+        return self if factor == 1 else self._scaled(checked_scale({"": factor})[""])
+
+    def _scaled(self, factor: float) -> "Distribution":
+        from mab.inputs.scaled import Scaled
+
+        return Scaled(self, factor)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """`sample`, for code that expects a SciPy distribution. It keeps to its own stream."""
@@ -188,11 +194,11 @@ def _figure(value: Any) -> Any:
 class Inputs(dict[str, Distribution]):
     """The distributions of one replication, by name.
 
-    `replaced` has, by input, the sum and number of some values that a script would have drawn.
+    If there is a `reference`, a script is to run untouched, and to describe its draws there.
     """
 
     def __init__(self, models: Mapping[str, "InputModel"], seed: int) -> None:
-        self.replaced: dict[str, list[float]] = {}
+        self.reference: dict[str, Any] | None = None
         self._calendar = Calendar(
             seed, next(filter(None, (m.day_of(seed) for m in models.values())), "")
         )
@@ -207,6 +213,23 @@ class Inputs(dict[str, Distribution]):
 
     def __missing__(self, name: str) -> NoReturn:
         raise UnknownName(unknown("input", name, self))
+
+
+def checked_scale(scale: Any) -> dict[str, float]:
+    """Factors by input."""
+    factors = list(scale.values()) if isinstance(scale, Mapping) else [None]
+    if not all(isinstance(x, numbers.Real) and 0 < float(x) < math.inf for x in factors):
+        raise InvalidValue("A scale is a positive number for an input, as in {'talk': 0.8}.")
+    return {name: float(factor) for name, factor in scale.items()}
+
+
+def with_scale(inputs: Any, scale: Mapping[str, float]) -> Any:
+    """The inputs, with these among them scaled."""
+    if not scale:
+        return inputs
+    scaled = copy.copy(inputs)
+    scaled.update({name: inputs[name].scaled(factor) for name, factor in scale.items()})
+    return scaled
 
 
 def uses(inputs: Inputs) -> dict[str, int]:

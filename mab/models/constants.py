@@ -1,6 +1,7 @@
 """Rewriting code so that named constants take new values."""
 
 import ast
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ from mab.errors import InvalidValue
 
 VALUES = "__mab_constants__"
 SEEDING_CALLS = ("seed", "Random", "RandomState", "default_rng", "SeedSequence")
+RUNNING = re.compile(r"\.(run|simulate)\w*$")
 
 
 def normalised(key: Any) -> str:
@@ -44,8 +46,9 @@ class Replacer(ast.NodeTransformer):
         """Rewrite a module in place."""
         stores = [n for n in ast.walk(tree) if isinstance(getattr(n, "ctx", None), ast.Store)]
         self._assigned = {ast.unparse(node) for node in stores}
+        self._with_one_number = {ast.unparse(call.func) for call, _ in _calls_of_a_number(tree)}
         self.visit(tree)
-        self.known |= dict.fromkeys(self._replace_seeds(tree))
+        self.known |= dict.fromkeys(self._replace_arguments(tree))
         # A bare name that is not found at the top level may be a variable of one function.
         local = {
             found[0]: key
@@ -140,6 +143,7 @@ class Replacer(ast.NodeTransformer):
             for name, key in self._names.items():
                 rest = name[len(self._prefix) :]
                 is_part = parts and _within(name, whole) and rest not in self._assigned
+                is_part = is_part and rest not in self._with_one_number
                 if (name == whole or is_part) and not converts:
                     # Reading a part first shows a misspelt one.
                     lines += (([rest]) if is_part else []) + [f"{rest} = {VALUES}[{key!r}]"]
@@ -147,18 +151,29 @@ class Replacer(ast.NodeTransformer):
         statements = [ast.parse(line).body[0] for line in lines]
         return [ast.increment_lineno(each, node.lineno - 1) for each in statements]
 
-    def _replace_seeds(self, tree: ast.Module) -> Iterator[str]:
-        """Yield the name of each call such as ``random.seed(42)``, rewritten if it is wanted."""
-        for call in [node for node in ast.walk(tree) if isinstance(node, ast.Call)]:
-            name, given = ast.unparse(call.func), [*call.args, *(k.value for k in call.keywords)]
-            if name.rpartition(".")[2] not in SEEDING_CALLS or len(given) != 1:
-                continue
-            if isinstance(seed := given[0], ast.Constant) and isinstance(seed.value, int):
-                yield name
-                if key := self._names.get(
-                    name
-                ):  # generators with different seeds must still differ
-                    mixed = f"({VALUES}[{key!r}] + {seed.value * 0x2C1B3C6D}) % 2**31"
-                    new = ast.increment_lineno(ast.parse(mixed, mode="eval").body, call.lineno - 1)
-                    call.args, call.keywords = [new], []
-                    self.used.add(key)
+    def _replace_arguments(self, tree: ast.Module) -> Iterator[str]:
+        """Yield the name of each call such as ``env.run(500)``, rewritten if it is wanted."""
+        for call, number in _calls_of_a_number(tree):
+            yield (name := ast.unparse(call.func))
+            if (key := self._names.get(name)) and name not in self._assigned:
+                text = f"{VALUES}[{key!r}]"
+                if name.rpartition(".")[2] in SEEDING_CALLS:  # different seeds must still differ
+                    text = f"({text} + {ast.literal_eval(number) * 0x2C1B3C6D}) % 2**31"
+                new = ast.increment_lineno(ast.parse(text, mode="eval").body, call.lineno - 1)
+                call.args[:1] = [new] if call.args else []
+                for keyword in call.keywords:
+                    keyword.value = new
+                self.used.add(key)
+
+
+def _calls_of_a_number(tree: ast.Module) -> Iterator[tuple[ast.Call, ast.expr]]:
+    """Calls that seed or run something, and whose one argument is written out."""
+    for call in [node for node in ast.walk(tree) if isinstance(node, ast.Call)]:
+        name, given = ast.unparse(call.func), [*call.args, *(k.value for k in call.keywords)]
+        if len(given) != 1:
+            continue
+        if name.rpartition(".")[2] in SEEDING_CALLS:
+            if isinstance(given[0], ast.Constant) and isinstance(given[0].value, int):
+                yield call, given[0]
+        elif RUNNING.search(name) and re.fullmatch(r"[\d\s.*+/()-]+", ast.unparse(given[0])):
+            yield call, given[0]

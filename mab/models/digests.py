@@ -115,7 +115,8 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 def _own_text(value: Any) -> str:
     """What is to say of a value besides its members, which are parts of their own."""
     if isinstance(value, ScriptModel):
-        return repr((sorted(value._targets.items()), value._main))
+        more = value._script.argv, sorted(value._scale.items())
+        return repr((sorted(value._targets.items()), value._main, *(more if any(more) else ())))
     if isinstance(value, ModuleType) or (isinstance(value, type) and reach.is_users(value)):
         return ""
     if isinstance(value, dict | list | tuple) and len(value) <= reach.MOST_MEMBERS:

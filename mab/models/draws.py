@@ -1,6 +1,5 @@
 """What a rewritten draw does when the script reaches it."""
 
-import contextlib
 import functools
 import numbers
 import sys
@@ -10,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from mab.arrays import Array
 from mab.errors import InvalidValue
 from mab.models.seeding import GENERATORS
-from mab.models.sites import Site
+from mab.models.sites import FAST, SLOW, Site
 
-# A draw is made as written this many times in a replication, to learn its shape and its own mean.
+# A draw is made as written this many times in a replication, to learn its shape.
 OWN_DRAWS = 30
 # The methods by which a distribution's object is drawn from.
 METHODS = ("sample", "rvs", "draw", "generate", "next", "get_sample", "__next__", "__call__")
-Target = tuple[str, float | None]
+# An input's name, or the constant that a draw is to be; and a period on the script's clock.
+Target = tuple[str | float, float | None]
 
 
 def is_distribution(value: Any) -> bool:
@@ -68,16 +69,20 @@ class Draws:
     Attributes
     ----------
     fast : by site, a function that gives the next value, once the site is known to want just one.
-    own : by input, the sum and the number of the values that the script would have drawn.
     """
+
+    own_draws: float = OWN_DRAWS
 
     def __init__(self, sites: Sequence[Site], targets: Mapping[str, Target], inputs: Any) -> None:
         self._sites, self._targets, self._inputs = sites, targets, inputs
         self.fast: dict[int, Callable[[], Any] | None] = defaultdict(lambda: None)
-        self.own: dict[str, list[float]] = {}
         self._seen: dict[int, int] = defaultdict(int)
         self._kinds: dict[Any, type] = {}
         self._inside = False
+
+    def hooks(self) -> dict[str, Any]:
+        """What the rewritten code calls."""
+        return {FAST: self.fast, SLOW: self.slow}
 
     def slow(self, n: int) -> Callable[[Any], Any]:
         """The function that takes what site `n` gave as written, and gives what it is to give."""
@@ -93,14 +98,14 @@ class Draws:
         if is_distribution(original):
             return rerouted(original, functools.partial(self._reroute, n), self._kinds, n)
         value = self._like(n, original)
-        if self._seen[n] >= OWN_DRAWS and _is_single(original) and not site.may_have_size:
+        if self._seen[n] >= self.own_draws and is_single(original) and not site.may_have_size:
             self.fast[n] = self._next(n)
         return value
 
     def _reroute(self, n: int, draw: Callable[[], Any], has_arguments: bool) -> Any:
         if self._inside:  # one of the object's methods calls another
             return draw()
-        if self._seen[n] >= OWN_DRAWS and not has_arguments:
+        if self._seen[n] >= self.own_draws and not has_arguments:
             return self._next(n)()
         self._inside = True
         try:
@@ -111,32 +116,32 @@ class Draws:
 
     def _next(self, n: int) -> Callable[[], Any]:
         name, period = self._targets[self._sites[n].key]
+        if not isinstance(name, str):
+            return lambda: name
         return self._inputs[name]._one_by_one(_simpy_clock, period)
+
+    def _several(self, n: int, shape: tuple[int, ...]) -> Array:
+        name, period = self._targets[self._sites[n].key]
+        if not isinstance(name, str):
+            return np.full(shape, name)
+        return self._inputs[name]._shaped(shape, _simpy_clock, period)
 
     def _like(self, n: int, original: Any) -> Any:
         """Draws from the site's input, as many as the original has and in its form."""
-        name, period = self._targets[self._sites[n].key]
-        given = self._inputs[name]
-        if self._seen[n] < OWN_DRAWS:
-            self._seen[n] += 1
-            self._note(name, original, given, period)
-        if _is_single(original):
+        self._seen[n] += 1
+        if is_single(original):
             return self._next(n)()
-        values = given._shaped(np.shape(original), _simpy_clock, period)
+        values = self._several(n, np.shape(original))
+        if np.asarray(original).dtype == bool:  # as a mask, 0 and 1 would be positions
+            values = values.astype(bool)
+        if hasattr(original, "iloc"):
+            return type(original)(values, *original.axes)
         return values if isinstance(original, np.ndarray) else type(original)(values.tolist())
 
-    def _note(self, name: str, original: Any, given: Any, period: float | None) -> None:
-        with contextlib.suppress(TypeError, ValueError):
-            values = given._in_own_unit(np.ravel(original)[:1000].astype(float), period)
-            if np.isfinite(values).all():
-                totals = self.own.setdefault(name, [0.0, 0])
-                totals[:] = totals[0] + float(values.sum()), totals[1] + len(values)
 
-
-def _is_single(value: Any) -> bool:
-    return not isinstance(value, list | tuple) and not (
-        isinstance(value, np.ndarray) and value.ndim
-    )
+def is_single(value: Any) -> bool:
+    """Whether a draw gave one value, and no list, array or table."""
+    return not isinstance(value, list | tuple) and not getattr(value, "ndim", 0)
 
 
 def _simpy_clock() -> float | None:

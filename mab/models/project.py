@@ -12,21 +12,20 @@ import importlib.util
 import linecache
 import logging
 import os
-import re
 import sys
 import types
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from mab.models import sites, syntax
+from mab.models import conveniences, sites, syntax
 from mab.models.constants import Replacer
+from mab.models.conveniences import LOCALS, NOTE, POOL, PRINTED
 from mab.models.modules import importing_from, is_own, is_own_file
 from mab.models.overlay import unchanged
+from mab.models.quantities import looks_like_a_draw
 from mab.models.source import Script
 
-LOCALS = "__mab_locals__"
-FIGURES = re.compile(r"plt|pyplot|pylab|fig|plot|chart|^ax", re.IGNORECASE)
-Chooser = Callable[[ast.Module, str], dict[ast.AST, str]]
+Chooser = Callable[[ast.Module, str], sites.Chosen]
 
 
 class Project:
@@ -35,12 +34,21 @@ class Project:
     Attributes
     ----------
     sites : the draws that have been rewritten.
+    watched : if it is to `watch`, the text of the expressions in and around those.
     calls : the text of every call that looks like a draw.
     known, used : the constants that could be replaced, and the keys of those that are.
     """
 
-    def __init__(self, script: Script, constants: Sequence[str], choose: Chooser | None) -> None:
-        self.script, self._choose = script, choose
+    def __init__(
+        self,
+        script: Script,
+        constants: Sequence[str],
+        choose: Chooser | None,
+        *,
+        watch: bool = False,
+    ) -> None:
+        self.script, self._choose, self._watch = script, choose, watch
+        self.watched: list[str] = []
         self.sites: list[sites.Site] = []
         self.calls: dict[str, None] = {}
         self.known: dict[str, None] = {}
@@ -51,7 +59,6 @@ class Project:
         self._hosts, self._n_modules = list[str](), 0
         tree = ast.parse(script.text, script.path)
         del tree.body[script.length :]
-        _keep_drivers_locals(tree)
         self._code = self._compile(tree, script.path, script.package, "", {k: k for k in constants})
         self._passes_on = self.used < set(constants)
         if script.is_notebook:  # so that a traceback shows code, not the notebook's JSON
@@ -60,7 +67,7 @@ class Project:
     def _compile(
         self, tree: ast.Module, file: str, package: str, prefix: str, names: Mapping[str, str]
     ) -> types.CodeType:
-        self.calls |= {ast.unparse(n): None for n in ast.walk(tree) if sites.looks_like_a_draw(n)}
+        self.calls |= {ast.unparse(n): None for n in ast.walk(tree) if looks_like_a_draw(n)}
         chosen = self._choose(tree, file) if self._choose else {}
         self._unseen += syntax.imports(tree, package)
         replacer = Replacer(names)
@@ -69,22 +76,34 @@ class Project:
         self.used |= replacer.used
         for module, wanted in replacer.passed_on.items():
             self._wanted.setdefault(importlib.util.resolve_name(module, package), {}).update(wanted)
-        sites.Rewriter(chosen, file, self._register).visit(tree)
-        _hide_figures(tree)
+        sites.Rewriter(chosen, file, self.sites, self.watched if self._watch else None).rewrite(
+            tree
+        )
+        conveniences.hide_figures(tree)
+        if self._choose:
+            conveniences.run_pools_here(tree)
+        if file == self.script.path and not prefix:
+            conveniences.keep_results(tree)
         return compile(ast.fix_missing_locations(tree), file, "exec", dont_inherit=True)
-
-    def _register(self, site: sites.Site) -> int:
-        self.sites.append(site)
-        return len(self.sites) - 1
 
     @contextlib.contextmanager
     def run(self, shared: Mapping[str, Any], *, main: bool) -> Iterator[dict[str, Any]]:
         """Run the script, and give its variables. Every module's globals get those in `shared`."""
-        script = self.script
+        script, shared, printed = (
+            self.script,
+            {**shared, POOL: conveniences.InTurn},
+            dict[str, Any](),
+        )
+
+        def note(label: str, value: Any) -> Any:
+            printed[label] = value
+            return value
+
         stem = os.path.splitext(os.path.basename(script.path))[0]
         module = types.ModuleType("__main__" if main else f"_script_{stem}")
         vars(module).update(shared, __file__=script.path, __package__=script.package or None)
-        vars(module).update({LOCALS: {}} | ({"display": print} if script.is_notebook else {}))
+        vars(module).update({LOCALS: {}, PRINTED: printed, NOTE: note})
+        vars(module).update({"display": print} if script.is_notebook else {})
         with contextlib.ExitStack() as stack:
             for folder in dict.fromkeys([script.root, os.path.dirname(script.path)]):
                 stack.enter_context(importing_from(folder))
@@ -184,31 +203,6 @@ class _Finder:
         exec(self.loaded[module.__name__], own)
 
 
-def _keep_drivers_locals(tree: ast.Module) -> None:
-    """Keep the variables of the functions that the script calls at its top level, such as main."""
-    drivers = [node for node in tree.body if not isinstance(node, ast.FunctionDef | ast.ClassDef)]
-    calls = [
-        n.value for each in drivers for n in ast.walk(each) if isinstance(n, ast.Expr | ast.Assign)
-    ]
-    called = {ast.unparse(call.func) for call in calls if isinstance(call, ast.Call)}
-    for node in tree.body:
-        if isinstance(node, ast.FunctionDef) and node.name in called and not node.decorator_list:
-            kept: Any = ast.parse(f"try: pass\nfinally: {LOCALS}.update(locals())").body[0]
-            for part in ast.walk(kept):
-                ast.copy_location(part, node)
-            kept.body, node.body = node.body, [kept]
-
-
-def _hide_figures(tree: ast.Module) -> None:
-    """Drop calls such as plt.show(), which would wait for a person or open a browser."""
-    own = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
-            owner, _, name = ast.unparse(node.value.func).rpartition(".")
-            if name in ("show", "pause") and (FIGURES.search(owner) or not (owner or name in own)):
-                node.value = ast.copy_location(ast.Constant(None), node.value)
-
-
 @contextlib.contextmanager
 def _as_if_run(module: types.ModuleType, script: Script) -> Iterator[None]:
     """Let the script find itself and read its files, hide our command line, and close figures."""
@@ -223,7 +217,7 @@ def _as_if_run(module: types.ModuleType, script: Script) -> Iterator[None]:
         sys.modules.get(module.__name__),
         figures(),
     )
-    sys.argv, sys.modules[module.__name__] = [script.path], module
+    sys.argv, sys.modules[module.__name__] = [script.path, *script.argv], module
     try:
         folders = (script.home, script.root, os.path.dirname(script.path))
         with contextlib.chdir(script.home), unchanged(folders), _closing_logs():

@@ -161,3 +161,9 @@ def snapshot(model: Any) -> dict[str, Any]:
         elif issubclass(type(each), int | float) and each == each:
             found[name] = each
     return found
+
+
+def replaces_draws(model: Any) -> bool:
+    """Whether it is, or calls, a `ScriptModel` with `draws`."""
+    scripts = (each for _, each in reachable(model) if type(each).__name__ == "ScriptModel")
+    return any(vars(each).get("drawn") for each in scripts)

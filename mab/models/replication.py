@@ -43,7 +43,7 @@ class Replication:
     taken : how much it drew from each input.
     generators : digests of the generators' states, if it was watched.
     changed : the user's variables that it left changed, if it was watched.
-    replaced : see `Inputs`.
+    reference : what a script drew, if it was run untouched. See `mab.models.reference`.
     is_miswired : whether the error came from how the model uses mab, and so is no chance event.
     is_trial : whether it is a check on the model, and no data for a metamodel.
     hashing : stands for its process's hash seed, which decides the order of a set of strings.
@@ -60,7 +60,7 @@ class Replication:
     taken: dict[str, float] = field(default_factory=dict)
     generators: list[str] = field(default_factory=list)
     changed: list[str] = field(default_factory=list)
-    replaced: dict[str, list[float]] = field(default_factory=dict)
+    reference: dict[str, Any] = field(default_factory=dict)
     is_miswired: bool = False
     is_trial: bool = False
     hashing: int = 0
@@ -86,7 +86,7 @@ def _sink() -> TextIO:
     return open(descriptor, "w", encoding="utf-8", errors="ignore", closefd=False)
 
 
-def call(model: Model, inputs: Inputs, seed: int) -> Any:
+def call(model: Model, inputs: Inputs | None, seed: int) -> Any:
     """Seed the global random states, and call the model."""
     random.seed(seed)
     np.random.seed(seed)
@@ -94,10 +94,16 @@ def call(model: Model, inputs: Inputs, seed: int) -> Any:
 
 
 def replicate(
-    model: Model, input_models: Mapping[str, InputModel], seed: int, watched: bool
+    model: Model,
+    input_models: Mapping[str, InputModel],
+    seed: int,
+    watched: bool,
+    untouched: int = 0,
 ) -> tuple[Replication, BaseException | None]:
     """Run one replication. What the model raises is recorded and returned, not raised."""
     replication, inputs = Replication(hashing=hash("mab") % 2**31), Inputs(input_models, seed)
+    if untouched:
+        inputs.reference = {"feed back": True} if untouched > 1 else {}
     try:
         returned = call(_watched(model, replication) if watched else model, inputs, seed)
     except (Exception, SystemExit) as error:
@@ -108,7 +114,8 @@ def replicate(
         returned
     )
     replication.uses, replication.controls = uses(inputs), control_variates(inputs)
-    replication.replaced, replication.taken = inputs.replaced, taken(inputs)
+    reference = inputs.reference if inputs.reference and "replaced" in inputs.reference else {}
+    replication.reference, replication.taken = reference, taken(inputs)
     return replication, None
 
 

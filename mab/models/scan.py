@@ -1,99 +1,109 @@
-"""Running a script once as it is, to see what it draws, what it seeds and what it leaves behind."""
+"""Running a script as it is, to see what it draws, what it seeds and what it leaves behind."""
 
 import ast
 import contextlib
 import functools
 import os
 import sys
-from collections import defaultdict
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from mab.arrays import Array
 from mab.errors import InvalidValue
 from mab.models import sites
-from mab.models.draws import is_distribution, rerouted
 from mab.models.modules import is_own_file
 from mab.models.project import Project
-from mab.models.replication import isolated, users_traceback
-from mab.models.seeding import GENERATORS, intercepted
-from mab.models.source import read_script
-from mab.models.variables import Namespace, likely_outputs
+from mab.models.recording import Identity, Log, Recorder
+from mab.models.reference import shown
+from mab.models.replication import call, isolated, users_traceback
+from mab.models.seeding import intercepted, mixing
+from mab.models.source import Script, read_script
+from mab.models.variables import Namespace, evaluate, likely_outputs, numbers_in
+
+# A draw gets a row for each set of its arguments, if it has at most this many.
+MOST_ROWS = 12
+# What stays the same in so many further runs is a setting. None is begun after so many seconds.
+FURTHER_RUNS, PATIENCE = 3, 5
 
 
 @dataclass
 class Draw:
-    """A site, how many values it gave, and their sum. That is NaN if they were no numbers."""
+    """A quantity that an input could stand for.
+
+    Attributes
+    ----------
+    text, condition : the expression, and under what condition it is this quantity, if any.
+    words : further words that may name it: the arguments, and their names.
+    note : what a user should know before replacing it.
+    """
 
     site: sites.Site
-    count: int = 0
-    total: float = 0.0
+    text: str
+    condition: str
+    count: int
+    values: Array
+    words: Sequence[str] = ()
+    note: str = ""
 
 
 @dataclass
 class Scan:
-    """What one run showed. `seeds` has the seeds that were given at each place."""
+    """`seeds` has those that were given at each place. `driver` is a call that makes it draw."""
 
     needs_main: bool
+    driver: str = ""
     draws: list[Draw] = field(default_factory=list)
     seeds: dict[str, list[Any]] = field(default_factory=dict)
     outputs: dict[str, Any] = field(default_factory=dict)
 
 
-class _Recorder:
-    """Credits each value once: to the call that built its distribution, or else the outermost."""
+def scan(
+    path: str | os.PathLike[str],
+    stop_before: str | int | None = None,
+    argv: Sequence[str] = (),
+    output: str | None = None,
+) -> Scan:
+    """Run a script as ``python script.py`` would, silently and without showing figures.
 
-    def __init__(self, project: Project) -> None:
-        self._project, self._open = project, list[int]()
-        self.draws: dict[int, Draw] = {}
-        self._kinds: dict[Any, type] = {}
-        self._credited = False
-
-    def slow(self, n: int) -> Callable[[Any], Any]:
-        self._credited = self._credited and bool(self._open)
-        self._open.append(n)
-        return functools.partial(self._leave, n)
-
-    def _leave(self, n: int, value: Any) -> Any:
-        del self._open[self._open.index(n) :]
-        if is_distribution(value) and not isinstance(value, GENERATORS):
-            self._draw(n)  # takes note of it
-            return rerouted(value, functools.partial(self._reroute, n), self._kinds, n)
-        if not (self._open or self._credited):
-            self._count(n, value)
-        return value
-
-    def _reroute(self, n: int, draw: Callable[[], Any], has_arguments: bool) -> Any:
-        if n in self._open:
-            return draw()
-        self._open.append(n)
-        value = draw()
-        del self._open[self._open.index(n) :]
-        self._count(n, value)
-        self._credited = bool(self._open)
-        return value
-
-    def _draw(self, n: int) -> Draw:
-        return self.draws.setdefault(n, Draw(self._project.sites[n]))
-
-    def _count(self, n: int, value: Any) -> None:
-        draw = self._draw(n)
-        try:
-            values = np.asarray(value, dtype=float)
-        except (TypeError, ValueError):
-            values = np.full(len(value) if isinstance(value, list | np.ndarray) else 1, np.nan)
-        draw.count, draw.total = draw.count + values.size, draw.total + values.sum()
+    One that draws nothing has its functions tried. Further runs tell results from settings.
+    """
+    script = read_script(path, stop_before, argv)
+    found = _run(script, output or "", None)
+    for driver in () if found.draws or output else _drivers(script):
+        with contextlib.suppress(InvalidValue):
+            if (tried := _run(script, driver, None)).draws and tried.outputs:
+                found = tried
+                break
+    still, start = set(found.outputs if found.draws else ()), time.monotonic()
+    for seed in range(1, FURTHER_RUNS + 1):  # a count may well be the same twice
+        if still and (seed == 1 or time.monotonic() - start < PATIENCE):
+            with contextlib.suppress(InvalidValue):
+                other = _run(script, found.driver, seed).outputs
+                still = {k for k in still if np.array_equal(found.outputs[k], other.get(k, ()))}
+    found.outputs = {k: v for k, v in found.outputs.items() if k not in still} or found.outputs
+    return found
 
 
-def scan(path: str | os.PathLike[str], stop_before: str | int | None = None) -> Scan:
-    """Run a script as ``python script.py`` would, silently and without showing figures."""
-    script = read_script(path, stop_before)
-    project = Project(
-        script, [], lambda tree, file: {n: "" for n in ast.walk(tree) if sites.looks_like_a_draw(n)}
+def _drivers(script: Script) -> list[str]:
+    """Calls of the functions that need no arguments, the last first."""
+    return [
+        f"{node.name}()"
+        for node in ast.parse(script.text).body[: script.length][::-1]
+        if isinstance(node, ast.FunctionDef) and len(node.args.args) == len(node.args.defaults)
+    ]
+
+
+def _run(script: Script, driver: str, seed: int | None) -> Scan:
+    """With a `seed`, the script's own seeds are replaced."""
+    project = Project(script, [], functools.partial(sites.with_every_draw, ()), watch=True)
+    found, recorder = (
+        Scan("__main__" in script.text and not script.is_notebook, driver),
+        Recorder(project),
     )
-    found, recorder = Scan("__main__" in script.text and not script.is_notebook), _Recorder(project)
 
     def note(given: Any, make: Callable[[Any], Any]) -> Any:
         frame: Any = sys._getframe()
@@ -104,19 +114,73 @@ def scan(path: str | os.PathLike[str], stop_before: str | int | None = None) -> 
             found.seeds.setdefault(place, []).append(int(given))
         return make(given)
 
-    shared = {sites.FAST: defaultdict(lambda: None), sites.SLOW: recorder.slow}
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(isolated(mute=True))
-        stack.enter_context(intercepted(note, jit=script.may_jit))
+    def run(inputs: Any, own_seed: int) -> dict[str, Any]:
+        with project.run(recorder.hooks(), main=True) as variables:
+            namespace = Namespace(variables)
+            if driver:
+                return numbers_in(driver, evaluate(driver, namespace, own_seed))
+            return likely_outputs(namespace, printed=True)
+
+    with (
+        isolated(mute=True),
+        intercepted(note if seed is None else mixing(seed), jit=script.may_jit),
+    ):
         try:
-            found.outputs = likely_outputs(
-                Namespace(stack.enter_context(project.run(shared, main=True)))
-            )
+            found.outputs = call(run, None, seed or 0)
         except (Exception, SystemExit) as error:
+            remedy = (
+                "Mend that, or leave out the statement and all after it with --stop-before LINE."
+            )
+            if isinstance(error, SystemExit):
+                remedy = (
+                    "If it needs arguments, give them after --, as in: mab scan MODEL -- --days 5"
+                )
             raise InvalidValue(
-                f"The script failed:\n\n{users_traceback(error)}\n\nMend that, or leave out the "
-                "statement and all after it with --stop-before LINE."
+                f"The script failed:\n\n{users_traceback(error)}\n\n{remedy}"
             ) from None
-    drawn = (draw for draw in recorder.draws.values() if draw.count)
-    found.draws = sorted(drawn, key=lambda draw: draw.site[1:3])
+    order = sorted(recorder.draws, key=lambda n: project.sites[n][1:3])
+    thinning = {other for n in order for other in recorder.thinning(n)}
+    found.draws = [each for n in order for each in _quantities(recorder, n, n in thinning)]
     return found
+
+
+def _quantities(recorder: Recorder, n: int, thins: bool) -> Iterator[Draw]:
+    """The largest expression around a draw that is still one quantity, or a few."""
+    site, texts = recorder.project.sites[n], recorder.project.watched
+    quantity, log = site.quantities[0], recorder.draws[n]
+    if thins:
+        yield Draw(site, site.text, "", log.count, log.values, note="thins")
+        return
+    for outer in site.quantities[1:]:
+        own = recorder.around[outer.number]
+        # A value that seldom recurs, such as the time, is no part of the quantity.
+        if not own.count or _n_rows(own) > max(_n_rows(log), min(len(own.parts) / 2, MOST_ROWS)):
+            break
+        quantity, log = outer, own
+    text, varying = texts[quantity.number], log.varying()
+    names = [texts[leaf] for leaf in quantity.leaves]
+    rows = _rows(log)
+    if (
+        not varying
+        or len(rows) > MOST_ROWS
+        or any(isinstance(x, Identity | tuple) for x in next(iter(rows)))
+    ):
+        note = f"changes with {', '.join(names[i] for i in varying)}" if varying else ""
+        yield Draw(site, text, "", log.count, log.values, names, note)
+        return
+    for arguments, values in rows.items():
+        pairs = list(zip(varying, arguments, strict=True))
+        condition = " and ".join(f"{names[i]} == {shown(value)}" for i, value in pairs)
+        count = round(log.count * len(values) / len(log.values))
+        yield Draw(site, text, condition, count, values, [*names, *map(shown, arguments)])
+
+
+def _rows(log: Log) -> dict[tuple[Any, ...], Array]:
+    varying, found = log.varying(), dict[tuple[Any, ...], list[Array]]()
+    for arguments, values in log.groups().items():
+        found.setdefault(tuple(arguments[i] for i in varying), []).append(values)
+    return {arguments: np.concatenate(parts) for arguments, parts in found.items()}
+
+
+def _n_rows(log: Log) -> int:
+    return len(_rows(log))

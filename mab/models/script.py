@@ -4,15 +4,19 @@ import contextlib
 import functools
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from mab.errors import InvalidValue, unknown
+from mab.inputs.sampler import checked_scale, with_scale
 from mab.models import sites
+from mab.models.agreement import differing
 from mab.models.constants import VALUES, normalised
 from mab.models.draws import Draws, Target
+from mab.models.outputs import read_outputs
 from mab.models.project import Project
+from mab.models.replication import Replication, call
 from mab.models.seeding import intercepted, mixing
 from mab.models.source import Script, read_script
 from mab.models.variables import Namespace, evaluate, likely_outputs
@@ -38,7 +42,13 @@ class ScriptModel:
     draws : mapping, optional
         Each key is a call as it is written, or a place such as ``"clinic.py:14"``. It is replaced
         by a draw from the input that the value names. For a rate profile, the value may be
-        ``(name, period)``. The script's constant seeds are then replaced too.
+        ``(name, period)``. A key may be a whole expression around a draw, and may end in a
+        condition, as in ``"rng.exponential(mean) if mean == 10"``. A number in place of a name
+        makes the draw that constant. The script's constant seeds are replaced too.
+    scale : mapping, optional
+        By input, a factor for its values, or for the number of its arrivals.
+    argv : list of str, optional
+        The arguments on the script's command line.
     stop_before : str or int, optional
         Leaves out the script's own driver code: the first top-level statement that starts with this
         text, or that reaches this line, and all after it.
@@ -60,7 +70,9 @@ class ScriptModel:
         constants: Callable[[Any, int], Mapping[str, Any]] | Mapping[str, Any] | None = None,
         output: Callable[..., Any] | str | Mapping[str, str] | None = None,
         *,
-        draws: Mapping[str, str | tuple[str, float]] | None = None,
+        draws: Mapping[str, str | float | tuple[str, float]] | None = None,
+        scale: Mapping[str, float] | None = None,
+        argv: Sequence[str] = (),
         stop_before: str | int | None = None,
         main: bool = False,
     ) -> None:
@@ -77,29 +89,59 @@ class ScriptModel:
             raise InvalidValue(
                 "draws must map calls to inputs, as in {'random.expovariate(1 / 6)': 'gap'}."
             )
-        self._script = read_script(path, stop_before)
+        self._script = read_script(path, stop_before, argv)
+        self._scale = checked_scale(scale or {})
         self._constants, self._output = constants or {}, output
-        self._targets = {
-            normalised(key): _target(key, value) for key, value in (draws or {}).items()
-        }
+        self._targets = {_key(key): _target(key, value) for key, value in (draws or {}).items()}
         self._main, self._takes_seed = main or self._script.is_notebook, _takes_seed(output)
         self._identity = os.urandom(8)  # another may find the user's modules edited
-        self.drawn = {name for name, _ in self._targets.values()}
+        self.drawn = {name for name, _ in self._targets.values() if isinstance(name, str)}
 
     def __call__(self, inputs: Any, seed: int) -> Any:
+        reference = getattr(inputs, "reference", None)
+        inputs = with_scale(inputs, self._scale)
         given = self._constants(inputs, seed) if callable(self._constants) else self._constants
         values = {normalised(key): value for key, value in dict(given).items()}
-        project = _project(self._identity, self._script, tuple(values), tuple(self._targets))
-        draws = Draws(project.sites, self._targets, inputs)
+        if reference is not None and self._targets:
+            return self._untouched(values, seed, reference)
+        project = self._project(values, watch=False)
+        return self._run(project, Draws(project.sites, self._targets, inputs).hooks(), values, seed)
+
+    def _project(self, values: Mapping[str, Any], *, watch: bool) -> Project:
+        return _project(self._identity, self._script, tuple(values), tuple(self._targets), watch)
+
+    def _run(
+        self, project: Project, hooks: Mapping[str, Any], values: Mapping[str, Any], seed: int
+    ) -> Any:
         with contextlib.ExitStack() as stack:
             if self._targets:
                 stack.enter_context(intercepted(mixing(seed), jit=self._script.may_jit))
-            shared = {VALUES: values, sites.FAST: draws.fast, sites.SLOW: draws.slow}
-            variables = stack.enter_context(project.run(shared, main=self._main))
+            variables = stack.enter_context(project.run({VALUES: values, **hooks}, main=self._main))
             project.compile_imports()
             self._check_keys(project, values)
-            output = self._read(Namespace(variables), seed)
-        getattr(inputs, "replaced", {}).update(draws.own)
+            return self._read(Namespace(variables), seed)
+
+    def _untouched(self, values: Mapping[str, Any], seed: int, reference: dict[str, Any]) -> Any:
+        """Run it with its own draws, and describe those in `reference`."""
+        from mab.models.recording import Recorder
+        from mab.models.reference import FedBack, summary
+
+        watching, plain = (self._project(values, watch=watch) for watch in (True, False))
+
+        def run(project: Project, hooks: Mapping[str, Any]) -> Any:
+            return call(lambda _, seed: self._run(project, hooks, values, seed), None, seed)
+
+        def changed(other: Any) -> set[str]:
+            first, second = (Replication(read_outputs(each)[0]) for each in (output, other))
+            return differing(first, second, None)
+
+        output = run(watching, (recorder := Recorder(watching)).hooks())
+        reference |= summary(recorder, self._targets, self._scale)
+        if reference.pop("feed back", False):
+            lost = changed(run(plain, FedBack(recorder, plain.sites, self._targets).hooks()))
+            # What differs anyway, such as the time that a run took, shows nothing.
+            lost -= changed(run(watching, Recorder(watching).hooks())) if lost else set()
+            reference["changed"] = sorted(lost)
         return output
 
     def _read(self, namespace: Namespace, seed: int) -> Any:
@@ -130,14 +172,19 @@ class ScriptModel:
 
 @functools.lru_cache(maxsize=32)
 def _project(
-    identity: bytes, script: Script, constants: tuple[str, ...], keys: tuple[str, ...]
+    identity: bytes, script: Script, constants: tuple[str, ...], keys: tuple[str, ...], watch: bool
 ) -> Project:
-    return Project(script, constants, functools.partial(sites.chosen_by, keys) if keys else None)
+    choose = functools.partial(sites.with_every_draw if watch else sites.chosen_by, keys)
+    return Project(script, constants, choose if keys else None, watch=watch)
+
+
+def _key(key: Any) -> str:
+    return " if ".join(filter(None, sites.split_key(key))) if isinstance(key, str) else str(key)
 
 
 def _target(key: Any, value: Any) -> Target:
     name, period = value if isinstance(value, tuple | list) and len(value) == 2 else (value, None)
-    if not isinstance(key, str) or not isinstance(name, str):
+    if not isinstance(key, str) or not isinstance(name, str | int | float):
         raise InvalidValue(
             f"In draws: {key!r} must be a call as text, and its value the name of an input, as in "
             "{'random.expovariate(1 / 6)': 'gap'}."

@@ -30,13 +30,14 @@ class _StandIn:
     """For a function or class whose first argument is a seed. Without hooks it changes nothing."""
 
     def __init__(self, original: Any, generator: Any = None) -> None:
-        self._original, self._generator = original, generator
+        self._original, self._generator, self._make = original, generator, original
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         given = arguments[0] if arguments else named.pop("seed", named.pop("a", None))
+        given = named.pop("key", None) if given is None else given
 
         def seed(value: Any) -> Any:
-            made = self._original(value, *arguments[1:], **named)
+            made = self._make(value, *arguments[1:], **named)
             return self._generator if made is None else made
 
         made = _through(_hooks, given, seed)
@@ -60,8 +61,21 @@ class _StandIn:
     __ror__ = __or__
 
 
-_NAMES = ("default_rng", "RandomState", "PCG64", "MT19937", "Philox", "SFC64")
+class _Reseedable(np.random.RandomState):
+    """NumPy's own `seed` method is compiled, and cannot be stood in for."""
+
+    def seed(self, seed: Any = None) -> None:
+        def reseed(value: Any) -> Any:
+            GENERATORS[3].seed(self, value)
+            return self
+
+        _through(_hooks, seed, reseed)
+
+
+_BITS = (kind.__name__ for kind in np.random.BitGenerator.__subclasses__())
+_NAMES = ("default_rng", "RandomState", *(name for name in _BITS if hasattr(np.random, name)))
 _MAKERS = {id(each): _StandIn(each) for each in (getattr(np.random, name) for name in _NAMES)}
+_MAKERS[id(np.random.RandomState)]._make = _Reseedable
 _GLOBALS = {
     id(f): _StandIn(f, own) for f, own in zip((random.seed, np.random.seed), SHARED, strict=True)
 }

@@ -5,6 +5,7 @@ import importlib.util
 import json
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,8 +14,11 @@ from mab.errors import InvalidValue
 # Cell magics under which the cell is still the notebook's own Python.
 TRANSPARENT = ("%%time", "%%timeit", "%%capture", "%%prun")
 MAGIC = re.compile(
-    r"^([ \t]*)(?:%time +(.*)|(?:\w+ *= *)?[%!](?![= ]).*|\?.*|[\w.]+\?+)$", re.MULTILINE
+    r"^([ \t]*)(?:([\w, ]+= *)?%time +(.*)|(?:\w+ *= *)?[%!](?![= ])(?:.*\\\n)*.*|\?.*|[\w.]+\?+)$",
+    re.MULTILINE,
 )
+# Each cell may have its own, which one module allows only at its top.
+FUTURE = re.compile(r"^from __future__ import .*", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Script:
     package : that package's name, or "".
     home : the folder in which the files that it names are found.
     may_jit : whether it, or a module beside it that it imports, mentions numba.
+    argv : the arguments on its command line.
     """
 
     path: str
@@ -36,13 +41,16 @@ class Script:
     package: str
     home: str
     may_jit: bool
+    argv: tuple[str, ...] = ()
 
     @property
     def is_notebook(self) -> bool:
         return self.path.endswith(".ipynb")
 
 
-def read_script(path: str | os.PathLike[str], stop_before: str | int | None) -> Script:
+def read_script(
+    path: str | os.PathLike[str], stop_before: str | int | None, argv: Sequence[str] = ()
+) -> Script:
     """Read a script, or the code cells of a notebook as one."""
     file = Path(path).expanduser().resolve()
     try:
@@ -62,7 +70,10 @@ def read_script(path: str | os.PathLike[str], stop_before: str | int | None) -> 
     package = ".".join(file.parent.relative_to(root).parts)
     length = _statements_before(stop_before, tree.body, text)
     home = _home(tree, [file.parent, root, Path.cwd()])
-    return Script(str(file), text, length, str(root), package, home, _may_jit(text, file.parent))
+    if not isinstance(argv, list | tuple):
+        raise InvalidValue("argv must be a list of the script's arguments, as in ['--days', '5'].")
+    may_jit, words = _may_jit(text, file.parent), tuple(map(str, argv))
+    return Script(str(file), text, length, str(root), package, home, may_jit, words)
 
 
 def _may_jit(text: str, folder: Path) -> bool:
@@ -81,9 +92,14 @@ def _code_cells(content: bytes) -> str:
         try:
             ast.parse(text)
         except SyntaxError:
-            text = MAGIC.sub(lambda found: found[1] + (found[2] or "pass"), text)
+            text = MAGIC.sub(lambda found: found[1] + (found[2] or "") + (found[3] or "pass"), text)
         cells.append(text)
-    return "\n".join(filter(None, cells))
+    code = "\n".join(filter(None, cells))
+    try:
+        compile(code, "", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, dont_inherit=True)
+    except SyntaxError:
+        code = "\n".join([*FUTURE.findall(code), FUTURE.sub("", code)])
+    return code
 
 
 def _home(tree: ast.Module, folders: list[Path]) -> str:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mab.errors import InvalidValue, unknown
+from mab.models.conveniences import LOCALS, PRINTED
 from mab.models.modules import is_own
-from mab.models.project import LOCALS
 
 DEEPEST, MOST_PARTS = 3, 40
 
@@ -41,9 +41,10 @@ class Namespace(dict[str, Any]):
 
 
 def evaluate(expression: str, namespace: Namespace, seed: int) -> Any:
-    """The value of a Python expression among the script's variables, and `seed`."""
+    """The value of a Python expression among the script's variables, `seed` and `printed`."""
     try:
-        return eval(expression, {"seed": seed, **dict(dict.items(namespace))})
+        given = {"seed": seed, "printed": dict.get(namespace, PRINTED)}
+        return eval(expression, given | dict(dict.items(namespace)))
     except NameError as error:
         return namespace.__missing__(error.name or expression)
     except SyntaxError as error:
@@ -52,7 +53,7 @@ def evaluate(expression: str, namespace: Namespace, seed: int) -> Any:
         ) from None
 
 
-def likely_outputs(namespace: Namespace) -> dict[str, Any]:
+def likely_outputs(namespace: Namespace, *, printed: bool = False) -> dict[str, Any]:
     """By the expression that gives it: each number, or list of numbers, that is no constant."""
     seen: set[int] = set()
     found = (
@@ -60,7 +61,18 @@ def likely_outputs(namespace: Namespace) -> dict[str, Any]:
         for name, value in dict.items(namespace)
         for each in _numbers(name, name, value, 1, seen)
     )
-    return dict(found)
+    outputs = dict(found)
+    if printed and "printed" not in namespace:
+        known = {each for each in outputs.values() if isinstance(each, float)}
+        for label, value in dict.get(namespace, PRINTED, {}).items():
+            own = _numbers(f"printed[{label!r}]", "", value, 1, seen)
+            outputs |= {k: v for k, v in own if not isinstance(v, float) or v not in known}
+    return outputs
+
+
+def numbers_in(expression: str, value: Any) -> dict[str, Any]:
+    """The same for what one expression gave."""
+    return dict(_numbers(expression, "", value, 1, set()))
 
 
 def _numbers(

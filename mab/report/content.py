@@ -78,6 +78,11 @@ def whole(study: StudyRecord, title: str) -> Iterator[Block]:
     if rest := [each for name in others for each in pictures.of_output(study, name, brief=True)]:
         yield from (Block("h2", ["The other outputs"]), Block("gallery", rest, "wide"))
     yield from (Block("h2", ["The inputs"]), Block("table", _inputs(study), "words"))
+    if study.untouched:
+        yield from (
+            Block("h3", ["Beside the script as it is"]),
+            Block("table", tables.beside_script(study), "words"),
+        )
     for name in study.inputs:
         yield from (Block("h3", [name]), Block("gallery", pictures.of_input(study, name), "narrow"))
     yield from (Block("h2", ["Method"]), Block("text", [methods.paragraph(study)]))

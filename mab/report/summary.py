@@ -21,6 +21,7 @@ def text(study: StudyRecord) -> str:
         *(_wrapped(" ".join(findings.headline(study, name))) for name in leading),
         *map(aligned, tables.for_reading(study)),
         _listed(f"Can it be trusted? {findings.trust(study)}", findings.doubts(study)),
+        aligned([[printable(cell) for cell in row] for row in tables.beside_script(study)[:9]]),
         _listed("What to do next", steps) if steps else "",
         _wrapped(f"Inputs: {_inputs(study)}.")
         + "\n"

@@ -128,3 +128,9 @@ def as_latex(study: StudyRecord) -> str:
     labels = 2 if isinstance(study, ComparisonRecord) else 1
     begin = rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(table[0]) - labels)}}}"
     return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+
+
+def beside_script(study: StudyRecord) -> list[list[str]]:
+    """A script's own draws and outputs, from a few runs, and the study's."""
+    heading = ["Draw or output", "The script's own, in 3 runs", "In the study"]
+    return [heading, *map(list, study.untouched)] if study.untouched else []

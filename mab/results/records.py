@@ -288,6 +288,8 @@ class StudyRecord(Record):
     settings, versions : dict
     inputs : dict of InputSummary
     design : DesignSummary
+    untouched : tuple
+        For a script, rows of a draw or an output, its own figures, and the study's.
     title : str
         The report's title, if a study file gave one.
     """
@@ -303,6 +305,9 @@ class StudyRecord(Record):
     inputs: Mapping[str, InputSummary]
     design: DesignSummary
     title: str = dataclasses.field(default="", kw_only=True)
+    untouched: tuple[tuple[str, ...], ...] = dataclasses.field(
+        default=(), kw_only=True, compare=False
+    )
     texts: tuple[str, ...] = dataclasses.field(default=(), kw_only=True, compare=False)
     has_controls: bool = dataclasses.field(default=False, kw_only=True, compare=False)
     n_rounds: int = dataclasses.field(default=0, kw_only=True, compare=False)

@@ -170,7 +170,9 @@ class Archive:
         return [
             Task(Key(scenario, -1, number, point), input_models, seed)
             for number, (name, point, seed) in enumerate(self._entries)
-            if name == self._scenarios[scenario] and (input_models := self._rebuild(point))
+            if name == self._scenarios[scenario]
+            and not self._entries[name, point, seed].replication.reference
+            and (input_models := self._rebuild(point))
         ]
 
     def begin(self) -> None:

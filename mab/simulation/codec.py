@@ -112,5 +112,6 @@ def decode_replication(text: str) -> Replication:
         fields["controls"] = {name: [each] for name, each in fields.pop("luck").items()}
     if "unread" in fields:
         fields["uses"] = dict.fromkeys(fields.pop("unread"), 0)
+    fields.pop("replaced", None)  # and this one is version 2's
     outputs = {name: float(value) for name, value in fields.pop("outputs", {}).items()}
     return dataclasses.replace(Replication(outputs), **fields)

@@ -51,11 +51,13 @@ class Experiment(ABC):
     n_trials, n_trials_reused : further replications that went to checks on the model.
     added, dropped : outputs that the model has gained and lost since it was first stored.
     replay : what the model gave on the log as it happened, if that was tried.
+    untouched : for a script, its scenario, rows on its own draws, and its own outputs.
     is_closed : whether it can have no replications but the inherited ones.
     """
 
     is_closed = False
     replay: Any = None
+    untouched: Any = None
 
     def __init__(self, space: MomentSpace, seed: int, outputs: Sequence[str] | None) -> None:
         self.space, self.outputs, self._seed = space, outputs, seed

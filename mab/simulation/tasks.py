@@ -22,7 +22,8 @@ class Key(NamedTuple):
 class Task(NamedTuple):
     """One replication to run. If `watched`, its random generators are noted.
 
-    A check repeats another task, and is not part of the study's data.
+    A check repeats another task, and is not part of the study's data. A script is run
+    `untouched` so many times: once with its own draws, and a second time with those fed back.
     """
 
     key: Key
@@ -30,10 +31,13 @@ class Task(NamedTuple):
     seed: int
     watched: bool = False
     is_check: bool = False
+    untouched: int = 0
 
     def run(self, model: Model) -> "Finished":
         """Run it in this process."""
-        return Finished(self, *replicate(model, self.input_models, self.seed, self.watched))
+        return Finished(
+            self, *replicate(model, self.input_models, self.seed, self.watched, self.untouched)
+        )
 
 
 class Finished(NamedTuple):

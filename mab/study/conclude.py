@@ -12,7 +12,7 @@ import numpy as np
 
 from mab.arrays import Array
 from mab.checks.metamodel import check_metamodel, check_settling
-from mab.checks.outputs import Figure, check_completeness, check_outputs
+from mab.checks.outputs import Figure, check_completeness, check_outputs, check_ties
 from mab.checks.reading import check_taken, check_uses
 from mab.checks.replay_verdict import judge
 from mab.errors import announce
@@ -116,6 +116,7 @@ def conclude(
             *outcome.stop, share if options.adjusted and method.has_metamodel else None
         ),
         *check_outputs([figure for q, figure in figures.items() if q.against is None]),
+        *check_ties(_ties(outcome, scenarios, leading)),
         *check_metamodel([figures[q] for q in leading]),
     )
     shared: dict[str, Any] = {
@@ -126,6 +127,7 @@ def conclude(
         "texts": tuple(
             sorted({t for each in experiment.replications.values() for t in each.texts})
         ),
+        "untouched": _beside_untouched(experiment, {q: outputs[q] for q in leading}),
         "n_rounds": outcome.n_rounds,
         "n_runs": len(experiment.replications) + experiment.n_trials,
         "n_failed": len(experiment.failures),
@@ -160,6 +162,27 @@ def conclude(
             name: _best_shares(differences[name], scenarios, good[name]) for name in names
         },
     )
+
+
+def _beside_untouched(
+    experiment: Experiment, outputs: dict[Quantity, Output]
+) -> list[tuple[str, ...]]:
+    scenario, draws, own = experiment.untouched or (0, [], dict[str, float]())
+    shown = [(q.output, o) for q, o in outputs.items() if q[1:] == (scenario, None)]
+    return [*draws, *((n, f"{own[n]:.3g}", f"{o.estimate:.3g}") for n, o in shown[:4] if n in own)]
+
+
+def _ties(outcome: Outcome, scenarios: Sequence[str], leading: list[Quantity]) -> list[list[str]]:
+    """The pairs of scenarios whose outputs vary, yet were the same in every replication."""
+    estimands = {q: outcome.responses[q].estimand for q in leading}
+    return [
+        [scenarios[s], scenarios[t]]
+        for s, t in itertools.combinations(range(len(scenarios)), 2)
+        if all(
+            e.values.size and not e.values.any() for q, e in estimands.items() if q[1:] == (s, t)
+        )
+        and any(e.status == "ok" for q, e in estimands.items() if q[1:] == (s, None))
+    ]
 
 
 def _label(quantity: Quantity, scenarios: Sequence[str]) -> str:

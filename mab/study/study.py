@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
-from mab.checks.audit import AuditedRunner
+from mab.checks.audit import AuditedRunner, Checked
 from mab.checks.observations import check_observations
 from mab.errors import InvalidValue, announce, check_known, listing, noting_findings
 from mab.findings import Finding
@@ -43,8 +43,12 @@ class Study:
         )
         self._skip = self._options.on_failure == "skip"
 
-    def simulate(self, scenarios: Mapping[str, Model]) -> Any:
-        """Run the study on Python models."""
+    def simulate(self, scenarios: Mapping[str, Model], *, only_check: bool = False) -> Any:
+        """Run the study on Python models.
+
+        To `only_check` is to stop before the first batch, and give the findings so far with the
+        rows on a script's own draws.
+        """
         names, models = list(scenarios), list(scenarios.values())
         for model in models:
             check_signature(model)
@@ -72,7 +76,11 @@ class Study:
                 skip=self._skip,
                 budget=options.budget,
             )
-            return self._run(names, runner, issued)
+            runner.only_checks = only_check
+            try:
+                return self._run(names, runner, issued)
+            except Checked:
+                return issued, runner.untouched[1] if runner.untouched else []
 
     def read_back(self, paths: Path | Sequence[Path], *, finishing: bool) -> Any:
         """Run the study on the outputs in these tables. See `External` for `finishing`."""

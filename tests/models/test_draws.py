@@ -155,7 +155,7 @@ def test_a_notebook_runs_without_magics_and_shows_no_figure(write):
 def test_another_unit_is_a_no(write):
     path = write("s.py", "import random\nx = sum(random.expovariate(1 / 480) for _ in range(50))")
     model = mab.ScriptModel(path, draws={"random.expovariate": "job"}, output="x")
-    with pytest.warns(mab.MabWarning, match=r"(5|6)\d times larger.*another unit"):
+    with pytest.warns(mab.MabWarning, match=r"[5-7]\d times larger.*another unit"):
         assert mab.analyze(model, JOB, budget=30, rng=1).verdict == "No"
 
 

@@ -12,6 +12,7 @@ from mab.errors import InvalidValue
 from mab.inputs.arrivals.process import Process
 from mab.inputs.input_model import InputModel
 from mab.inputs.sampler import Clock, Distribution
+from mab.inputs.scaled import ScaledArrivals
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,8 @@ class Profile(InputModel):
     The observed `days` have the `standard_levels`, which `day_cv` stretches, but not below `floor`.
     Stored profiles may have none, and their levels are then gamma.
     """
+
+    is_of_arrivals = True
 
     period: float | None = None
     days: list[str] | None = None
@@ -62,12 +65,12 @@ class Profile(InputModel):
 class Arrivals(Distribution):
     """Arrivals whose rate depends on the time of day."""
 
-    __slots__ = ("_days", "_last", "_process", "_restarts")
+    __slots__ = ("_days", "_last", "_processes", "_restarts")
     _model: Profile
 
     def __init__(self, model: Profile, seed: int, index: int) -> None:
         super().__init__(model, seed, index)
-        self._process: Process | None = None
+        self._processes: dict[float, Process] = {}
         self._last, self._days, self._restarts = 0.0, -math.inf, 0
 
     def time_to_next(self, now: float, period: float | None = None) -> float:
@@ -81,6 +84,12 @@ class Arrivals(Distribution):
             The length of one period on that clock. By default it is the one that `read_counts` was
             given, in its `unit`; for any other table, 1.
         """
+        return self._time_to_next(now, period, 1.0)
+
+    def _scaled(self, factor: float) -> Distribution:
+        return ScaledArrivals(self, factor)
+
+    def _time_to_next(self, now: float, period: float | None, factor: float) -> float:
         period = period or self._model.period or 1.0
         periods = len(self._model.params["rates"])
         days = now / period / periods + self._restarts
@@ -89,35 +98,41 @@ class Arrivals(Distribution):
             self._restarts += int(self._days) + 1 - math.floor(days)
         self._days = now / period / periods + self._restarts
         self._calendar.reach(self._days)
-        return self._wait(now / period + self._restarts * periods) * period
+        return self._wait(now / period + self._restarts * periods, factor) * period
 
-    def _wait(self, now: float) -> float:
-        if not self._process:
+    def _wait(self, now: float, factor: float) -> float:
+        if factor not in self._processes:
             model, rng = self._model, self._stream()
-            self._process = Process(
-                model.params["rates"], model.levels(self._calendar.first_day, rng), rng
+            rates = [factor * rate for rate in model.params["rates"]]
+            self._processes[factor] = Process(
+                rates, model.levels(self._calendar.first_day, rng), rng
             )
-        return self._process.wait(now)
+        return self._processes[factor].wait(now)
 
     def _taken(self) -> float:
         return max(self._days, 0)
 
-    def _gap(self, now: float | None, period: float | None) -> float:
+    def _gap(self, now: float | None, period: float | None, factor: float) -> float:
         """Without a clock, the gaps add up to the time."""
         now = self._last if now is None else now
-        gap = self.time_to_next(now, period)
+        gap = self._time_to_next(now, period, factor)
         self._last = now + gap
         return gap
 
-    def _one_by_one(self, clock: Clock, period: float | None) -> Callable[[], Any]:
-        return lambda: self._gap(clock(), period)
+    def _one_by_one(
+        self, clock: Clock, period: float | None, factor: float = 1
+    ) -> Callable[[], Any]:
+        return lambda: self._gap(clock(), period, factor)
 
-    def _shaped(self, shape: tuple[int, ...], clock: Clock, period: float | None) -> Array:
-        gaps = [self._gap(None if i else clock(), period) for i in range(math.prod(shape))]
+    def _shaped(
+        self, shape: tuple[int, ...], clock: Clock, period: float | None, factor: float = 1
+    ) -> Array:
+        gaps = [self._gap(None if i else clock(), period, factor) for i in range(math.prod(shape))]
         return np.reshape(gaps, shape)
 
-    def _in_own_unit(self, values: Array, period: float | None) -> Array:
-        return values / (period or self._model.period or 1.0)
-
     def _controls(self) -> list[float]:
-        return self._process.controls() if self._process else []
+        """Scaled arrivals tell nothing of the slopes at the rates themselves."""
+        controls = next(iter(self._processes.values())).controls() if self._processes else []
+        if controls and list(self._processes) != [1]:
+            controls[1] = 0
+        return controls

@@ -119,8 +119,9 @@ class LoggedArrivals(Profile):
 class _Timetable(Arrivals):
     """Each arrival is given once, so several may come at the same time."""
 
-    __slots__ = ("_coming", "_latest", "_seen")
+    __slots__ = ("_coming", "_factor", "_latest", "_seen")
     _model: LoggedArrivals
+    _factor: float
 
     def __init__(self, model: LoggedArrivals, seed: int, index: int) -> None:
         super().__init__(model, seed, index)
@@ -129,14 +130,24 @@ class _Timetable(Arrivals):
     def _arrivals(self) -> Iterator[float]:
         model, rng = self._model, self._stream()
         for day in count() if len(model.times) else ():
-            d = (self._seed + day) % (len(model.edges) - 1)
-            times = model.times[model.edges[d] : model.edges[d + 1]]
-            if not model.are_exact:
-                times = np.sort(times + rng.random(len(times)))
-            yield from (times + day * len(model.params["rates"])).tolist()
+            # More arrivals are a random part of other days', and fewer a random part of this one's.
+            shares = np.clip(self._factor - np.arange(math.ceil(self._factor)), 0, 1)
+            offsets = [0, *rng.integers(1, max(len(model.edges) - 1, 2), len(shares) - 1)]
+            parts = [
+                self._of_day(day + k, share, rng) for k, share in zip(offsets, shares, strict=True)
+            ]
+            yield from (np.sort(np.concatenate(parts)) + day * len(model.params["rates"])).tolist()
 
-    def _wait(self, now: float) -> float:
+    def _of_day(self, day: int, share: float, rng: Rng) -> Array:
+        model = self._model
+        d = (self._seed + day) % (len(model.edges) - 1)
+        times = model.times[model.edges[d] : model.edges[d + 1]]
+        times = times if share == 1 else times[rng.random(len(times)) < share]
+        return times if model.are_exact else times + rng.random(len(times))
+
+    def _wait(self, now: float, factor: float) -> float:
         """The arrival that ended a run is still to come when the clock starts again."""
+        self._factor = factor
         if self._restarts != self._seen:
             self._seen, self._coming = self._restarts, chain([self._latest], self._coming)
         self._latest = next((at for at in self._coming if at > now - ROUNDING), math.inf)
