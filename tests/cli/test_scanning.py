@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import mab
 from mab.cli.app import app
+from mab.cli.study_file import StudyFile
 from tests.support import endpoint_error
 
 SCRIPT = """\
@@ -62,3 +63,11 @@ def test_a_version_2_study_sweeps_a_scripts_constant(tmp_path):
     shutil.copy(Path(__file__).parents[1] / "samples" / "study-v2.toml", "study.toml")
     assert "surely meets every target is 'JOBS = 200'" in command("run", "study.toml")
     assert (tmp_path / "study-results" / "report.docx").stat().st_size > 20_000
+
+
+def test_a_version_3_study_sweeps_the_scale_of_a_trace():
+    shutil.copy(Path(__file__).parents[1] / "samples" / "study-v3.toml", "study.toml")
+    study = StudyFile(Path("study.toml"))
+    with pytest.warns(mab.MabWarning, match="200 days of the traces, and the log has only 5"):
+        found = mab.compare(study.models(), study.inputs, **study.options)
+    assert [found[name].estimate for name in found.scenarios] == pytest.approx([2000, 1000])

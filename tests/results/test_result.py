@@ -74,7 +74,9 @@ def holds(new, old):
     return new == old
 
 
-@pytest.mark.parametrize("name", ["result-v1.json", "comparison-v1.json", "result-v2.json"])
+@pytest.mark.parametrize(
+    "name", ["result-v1.json", "comparison-v1.json", "result-v2.json", "result-v3.json"]
+)
 def test_every_versions_files_open_whole(name):
     loaded = mab.load(SAMPLES / name)
     assert holds(json.loads(loaded.to_json()), json.loads((SAMPLES / name).read_text()))

@@ -1,4 +1,4 @@
-"""The calls with which releases 0.1 and 0.2 exported the designs in design-vN-NAME.csv.
+"""The calls with which releases 0.1 to 0.3 exported the designs in design-vN-NAME.csv.
 
 Each file has all rounds of its design, and the column "load" that `outside` gave.
 """
@@ -68,4 +68,4 @@ OF_VERSION_2 = {
     "shifted": _with(lambda: mab.Input(TIMES, "shifted_gamma")),
     "summary": _with(lambda: mab.Input.from_summary("pert", low=3, mode=6, high=12, n=10)),
 }
-EXPORTS = {1: OF_BOTH, 2: OF_BOTH | OF_VERSION_2}
+EXPORTS = {1: OF_BOTH, 2: OF_BOTH | OF_VERSION_2, 3: {"open": OF_BOTH["open"]}}

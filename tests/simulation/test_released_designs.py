@@ -47,7 +47,7 @@ def test_the_same_call_finishes_from_ids_and_outputs_alone(version, name, tmp_pa
     assert_as_reported(result, version, name)
 
 
-@pytest.mark.parametrize("version", EXPORTS)
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", ["open", "open-classic", "empirical", "profile"])
 def test_and_from_all_columns(version, name):
     assert_as_reported(
@@ -55,7 +55,7 @@ def test_and_from_all_columns(version, name):
     )
 
 
-@pytest.mark.parametrize("version", EXPORTS)
+@pytest.mark.parametrize("version", [1, 2])
 def test_seeds_alone_are_given_to_the_right_release_or_ask_for_the_design(version, tmp_path):
     def by_seed(name):
         rows = rows_of(SAMPLES / f"design-v{version}-{name}.csv")
@@ -69,7 +69,7 @@ def test_seeds_alone_are_given_to_the_right_release_or_ask_for_the_design(versio
     assert_as_reported(finish(version, "named", by_seed("named")), version, "named")
 
 
-@pytest.mark.parametrize("version", EXPORTS)
+@pytest.mark.parametrize("version", [1, 2])
 def test_a_study_that_was_half_done_carries_on(version, tmp_path):
     inputs, options = EXPORTS[version]["open"]
     first = rows_of(SAMPLES / f"design-v{version}-open.csv")[:28]

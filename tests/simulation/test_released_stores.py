@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import mab
+from tests.samples import calls_v3
 from tests.samples.calls import CALLS, GAPS, TIMES, load, second_format, visits
 from tests.samples.calls_v2 import STORES
 from tests.support import SAMPLES, Counted, endpoint_error, reported
@@ -53,6 +54,14 @@ def test_the_same_call_finishes_from_a_store_of_version_2(name, tmp_path):
     assert endpoint_error(output.confidence_interval, interval) < 0.2
     assert rows(store, "replications")[: len(before)] == before
     assert STORES[name](store=store) == result
+
+
+@pytest.mark.parametrize("name", calls_v3.STORES)
+def test_the_same_call_finishes_from_a_store_of_version_3(name, tmp_path):
+    store = shutil.copy(SAMPLES / f"store-v3-{name}.sqlite", tmp_path)
+    (n_runs, interval), result = reported(f"store-v3-{name}"), calls_v3.STORES[name](store=store)
+    assert result.n_reused >= 0.85 * n_runs
+    assert endpoint_error(result.confidence_interval, interval) < 0.2
 
 
 def test_a_version_2_store_resumes_with_its_entities(tmp_path):

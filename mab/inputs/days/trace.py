@@ -100,6 +100,15 @@ class Trace(Fit):
             )
         yield INPUT_MODELS.passes("the logged days were replayed, and need no model")
 
+    def check_taken(self, name: str, taken: float, days_run: float) -> Iterator[Finding]:
+        if days_run > 1 and (runs := len(self.layout.days) / days_run) < FEW_DAYS - 0.5:
+            yield (OBSERVATIONS.fails if runs < 1.5 else OBSERVATIONS.doubts)(
+                f"A replication goes through {days_run:.0f} days of the traces, and the log has "
+                f"only {len(self.layout.days)}. Replications then hardly differ, and the interval "
+                "may be far too narrow. Run the model for a shorter time, or fit the inputs in "
+                "place of replaying them."
+            )
+
     def check_use(self, name: str, use: Use | None) -> Iterator[Finding]:
         if use and Use.DRAWS not in use:
             yield WIRING.fails(
@@ -148,6 +157,7 @@ class ValuesTrace(Trace):
         return ValuesTrace(self.observations, days, self._logged)
 
     def check_taken(self, name: str, taken: float, days_run: float) -> Iterator[Finding]:
+        yield from super().check_taken(name, taken, days_run)
         if taken < MOST_OF_A_DAY * days_run:
             yield WIRING.doubts(
                 f"The model takes only about {taken / days_run:.0%} of each day's values of the "
@@ -202,7 +212,8 @@ class ArrivalsTrace(Trace):
         return ArrivalsTrace(self.observations, days)
 
     def check_taken(self, name: str, taken: float, days_run: float) -> Iterator[Finding]:
-        return closed_days(name, self.observations, taken)
+        yield from super().check_taken(name, taken, days_run)
+        yield from closed_days(name, self.observations, taken)
 
     def on_clock(self, before: int, after: int) -> Fit:
         return ArrivalsTrace(padded(self.observations, before, after), self.layout.days)
