@@ -43,9 +43,9 @@ def check_metamodel(figures: Sequence[Figure]) -> Iterator[Finding]:
         outside = max(low - estimate, estimate - high)
         if outside > 1e-6 * max(high - low, abs(estimate)) or outside == math.inf:
             yield METAMODEL.doubts(
-                f"The estimate of {label}, {estimate:.3g}, lies outside its own interval. Nearly "
-                "all resamples then move the output one way, as when it turns on something that "
-                "was never observed. Collect more observations, or leave that part out."
+                f"The estimate of {label}, {estimate:.3g}, lies outside its own interval. That "
+                "may be simulation noise, so raise the budget. If it stays, the output turns on "
+                "something that was never observed: collect more observations, or leave that out."
             )
     if compared:
         yield METAMODEL.passes(

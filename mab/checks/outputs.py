@@ -83,8 +83,8 @@ def _faults(response: Response, interval: Interval) -> Iterator[tuple[Topic, str
     if estimand.status == "undefined":
         text = (
             f"was NaN, infinite or missing in {np.count_nonzero(~np.isfinite(values)):,} of "
-            f"{len(values):,} replications, so it has no interval. To use the others, name it in "
-            "outputs= and set on_failure='skip'."
+            f"{len(values):,} replications, so it has no interval. Leave it out; or to use the "
+            "others, name it in outputs= and set on_failure='skip'."
         )
         yield WIRING, text
         return

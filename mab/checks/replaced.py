@@ -150,7 +150,8 @@ def _of_units(own: dict[str, Any], usual: float) -> tuple[bool, str] | None:
     return True, (
         f"whose own draws are on average {max(ratio, 1 / ratio):.0f} times "
         f"{'larger' if ratio > 1 else 'smaller'} than the input's. They are probably in another "
-        "unit. Give the reader the model's, as unit='min'."
+        "unit. Give the reader the model's, as unit='min', and for plain numbers also theirs, as "
+        "number_unit='s'."
     )
 
 

@@ -12,7 +12,7 @@ from mab.checks.order import order_warnings
 from mab.checks.replay_verdict import Evidence, gap_of
 from mab.findings import Finding
 from mab.inputs.alignment import logged_with
-from mab.inputs.record import Record
+from mab.inputs.record import STANDS_OUT, Record
 from mab.simulation.runner import Runner
 from mab.simulation.tasks import Key, Task
 from mab.text import counted
@@ -89,6 +89,7 @@ class Replay(Check):
             return None
         suspects = list(logged)[:MOST_SUSPECTS]
         plain = [name for name in suspects if records[name].stands_out(logged[name], rng)]
+        plain = plain or _linked({n: records[n].series(logged[n]) for n in suspects})
         blamed = {name: records[name].remedy for name in plain or logged}
         days = {n: list(records[n].days.values()) for n in logged if not records[n].is_of_arrivals}
         return Evidence(self._scenario, known, unit, blamed, bool(plain), days)
@@ -101,6 +102,14 @@ class Replay(Check):
             tasks.append(Task(key, fitted | own, seed))
         self._spent += len(tasks)
         return [{} if each.error else self.runner.named(each) for each in self.runner.trials(tasks)]
+
+
+def _linked(series: Mapping[str, Array]) -> list[str]:
+    """The first pair of inputs whose values go together, customer by customer."""
+    for (first, a), (second, b) in itertools.combinations(series.items(), 2):
+        if len(a) == len(b) and abs(a @ b) > STANDS_OUT * math.sqrt(a @ a * (b @ b) / len(a)):
+            return [first, second]
+    return []
 
 
 def _records(runner: Runner) -> tuple[dict[str, Record], dict[str, float]]:

@@ -1,15 +1,17 @@
 """Does each input stand where its observations belong? The untouched script is the reference."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mab.checks.check import Check
+from mab.checks.order import ARRIVALS
 from mab.checks.replaced import Site, faults_of, row_of
-from mab.errors import listing
+from mab.errors import listing, notify
 from mab.findings import WIRING, Finding
+from mab.inputs.fit import Fit
 from mab.models import reach
 from mab.models.replication import Replication
 from mab.simulation.tasks import Key, Task
@@ -42,6 +44,7 @@ class Untouched(Check):
         own = [each for s, each in runs if s == scripts[0]]
         if not own:  # the script needs what it is given, or fails anyway
             return
+        _note_scaled_gaps(runs, runner.space.fits)
         sites = [site for site in _sites(own) if site["input"] in fitted]
         findings = [f for site in sites for f in faults_of(site, runner.space.fits[site["input"]])]
         findings += [*_shared_inputs(sites), *_constant_seeds(own), *_lost_changes(runs)]
@@ -59,6 +62,20 @@ class Untouched(Check):
         }
         rows = [row_of(site, runner.space.fits[site["input"]]) for site in sites]
         runner.untouched = scripts[0], rows, {name: float(np.mean(x)) for name, x in means.items()}
+
+
+def _note_scaled_gaps(runs: Sequence[tuple[int, Replication]], fits: Mapping[str, Fit]) -> None:
+    """A larger scale means more arrivals of a profile, and so may be expected to of gaps."""
+    for site in (site for _, run in runs for site in run.reference["replaced"]):
+        name, factor = site["input"], site["scale"]
+        if factor != 1 and name in fits and not fits[name].input_model().is_of_arrivals:
+            file = fits[name].observations.file
+            if ARRIVALS.search(name) or (file and file.is_gaps):
+                notify(
+                    f"The scale of {name!r} makes its gaps {factor:g} times as long. For "
+                    f"{factor:g} times as many arrivals, give {1 / factor:.3g} instead."
+                )
+                return
 
 
 def _sites(runs: Sequence[Replication]) -> list[Site]:

@@ -141,6 +141,15 @@ def fit(
     decimal: Decimal = None,
     missing: Annotated[list[str] | None, Option(help="A marker of missing values.")] = None,
     on_invalid: Annotated[str | None, Option(help="For malformed rows: raise or skip.")] = None,
+    censored: Annotated[
+        str | None, Option(help="Marks lower bounds: COLUMN or COLUMN=VALUE.")
+    ] = None,
+    counts: Annotated[str | None, Option(help="A column of how often each was seen.")] = None,
+    hours: Annotated[str | None, Option(help="With --period, the day: 7:00..24:00.")] = None,
+    weekdays: Annotated[list[str] | None, Option(help="A day of the week to keep.")] = None,
+    first: Annotated[str | None, Option(help="Keep each case's first row.")] = None,
+    format: Annotated[str | None, Option(help="How times are written, for strptime.")] = None,
+    tz: Annotated[str | None, Option(help="The time zone, such as Europe/Berlin.")] = None,
     family: Annotated[list[str] | None, Option(help="A family to try; by default all.")] = None,
     plot: Annotated[Path | None, Option(help="The image to write.")] = None,
 ) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mab.cli.keys import check_keys
-from mab.errors import InvalidValue
+from mab.errors import InvalidValue, warn
 from mab.files.counts import read_counts
 from mab.files.readers import (
     read_beside,
@@ -59,6 +59,11 @@ def input_of(table: Any, folder: Path) -> Input:
         return Input(keys["values"], family, serial=serial, **options)
     labels = takes == LABELS or (family == "auto" and "counts" in options and "period" not in keys)
     data = read_observations(keys, folder, labels=labels)
+    if "gaps" in keys and "censored" in options and "from_zero" not in keys:
+        warn(
+            "The time up to the first row of each unit was not counted. If the numbers are ages, "
+            "add from_zero = true, and otherwise from_zero = false."
+        )
     for name, column in options.items():
         if not isinstance(column, list):
             options[name] = read_beside(data, column, keys.get("decimal"), labels=name == "groups")

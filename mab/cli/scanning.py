@@ -26,7 +26,7 @@ TELLING = re.compile(
 # Words that say nothing of what is drawn.
 EMPTY_WORDS = re.compile(
     r"self|init|got|val(ue)?s?|tmp|temp|res(ult)?|rnd|rng|rand(om)?|sampled?|samples|draws?|main|"
-    r"run|get|mean|avg|std|dist|num|answer|env|sim|model|lam(bda)?|scale|rate|args|params?",
+    r"math|len|size|into|run|get|mean|avg|std|dist|num|answer|env|sim|model|lam(bda)?|scale|rate|args|params?",
     re.IGNORECASE,
 )
 NO_DRIVER = (
@@ -99,6 +99,7 @@ def write_study(
     if not found.driver:
         outputs = list(_outputs(found))
         lines += ["\n# The script's results. Delete those that you do not need.", "[output]"]
+        lines += [] if outputs else ['# None was found. Add each as in:  wait = "monitor.mean()"']
         lines += [
             f"{_quoted(name)} = {_quoted(each)}"
             for name, each in zip(_unique(list(map(_last_name, outputs))), outputs, strict=True)

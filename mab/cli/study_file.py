@@ -1,6 +1,5 @@
 """Reading a study file: TOML that names a model, its inputs, scenarios and options."""
 
-import codecs
 import contextlib
 import functools
 import inspect
@@ -12,6 +11,7 @@ from typing import Any
 from mab.cli.input_table import input_of
 from mab.cli.keys import OPTIONS, check_keys
 from mab.errors import InvalidValue, check_known, noting_findings
+from mab.files.grid import decoded
 from mab.inputs.sampler import checked_scale, with_scale
 from mab.models import functions
 from mab.models.script import ScriptModel
@@ -159,15 +159,12 @@ def _swept(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 def _parse(path: Path) -> dict[str, Any]:
     try:
         content = path.read_bytes()
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = content.decode("utf-16" if wide else "utf-8-sig")
+        text = decoded(content, ())
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InvalidValue(
             f"it cannot be opened: {error.strerror}. 'mab init' writes a study."
         ) from None
-    except UnicodeDecodeError:
-        raise InvalidValue("its text encoding cannot be told. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InvalidValue(
             f"it is not valid TOML: {error}. It needs straight quotes around text, ordinary "

@@ -13,7 +13,7 @@ MISSING = frozenset(
     | {"null", "none", "nil", "missing", "unknown"}
     | {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"}
 )
-YES_OR_NO = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+YES_OR_NO = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0}
 _SIGN, _POWER = "[-+\N{MINUS SIGN}]?", r"(?:[eE][-+]?\d+)?"
 GROUPING = (
     " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"

@@ -4,7 +4,7 @@ import datetime
 import itertools
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from mab.arrays import Array
 from mab.errors import InvalidValue, check_choice, notify, warn
 from mab.files import elapsed
 from mab.files.cells import plain, text_of
+from mab.files.choosing import keep_first, keep_weekdays
 from mab.files.layout import Column
 from mab.files.numbers import read_numbers
 from mab.files.silences import (
@@ -35,17 +36,23 @@ if TYPE_CHECKING:
 PERIOD = re.compile(r"(\d+(?:\.\d+)?)?\s*(s|sec|seconds?|m|min|minutes?|h|hours?|d|days?)")
 UNIT_WORDS = {"h": r"\b(hours?|hrs?|h)\b", "min": r"\b(minutes?|mins?)\b", "s": r"\b(sec\w*|s)\b"}
 MOST_CELLS = 10**7
+# With fewer arrivals of a kind on a day than this, a day without any is no sign of being closed.
+RARE = 8
 TIME = r"\d+(?::\d\d(?::[\d.]+)?)?"
 
 
 def read_counts(
-    path: str | os.PathLike[str],
+    path: "str | os.PathLike[str] | pandas.DataFrame",
     column: Column | Sequence[Column],
     *,
     period: str,
     hours: str | None = None,
     by: Column | Sequence[Column] | None = None,
     count: Column | None = None,
+    first: Column | None = None,
+    weekdays: Sequence[str] | None = None,
+    format: str | None = None,
+    tz: str | None = None,
     where: Mapping[Column, Any] | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
     unit: str = "s",
@@ -63,7 +70,7 @@ def read_counts(
 
     Parameters
     ----------
-    path : path
+    path : path or DataFrame
     column : str or int, or a pair of them
         The times, as for `read_gaps`.
     period : str
@@ -80,7 +87,7 @@ def read_counts(
         The unit of the model's clock, in which the input then knows the length of a period.
     on_invalid : {"raise", "skip"}
         "skip" also leaves out the days that look partly unobserved.
-    where, sheet, dayfirst, number_unit, decimal, missing
+    where, first, weekdays, sheet, dayfirst, number_unit, format, tz, decimal, missing
         As for `read_gaps`.
 
     Returns
@@ -102,27 +109,48 @@ def read_counts(
         several(by) if by is not None else [],
         several(sheet),
     )
-    options = {"where": where, "dayfirst": dayfirst, "decimal": decimal, "missing": missing}
+    options: dict[str, Any] = {"dayfirst": dayfirst, "decimal": decimal, "missing": missing}
+    options |= {"format": format, "tz": tz}
     given = None if hours is None else _hours(hours, length)
     night = max(given[1] - DAY, 0) if given else 0
-    logs, places, used, skipped = [], [], 0, 0
-    for each in sheets:
-        names = [*several(column)[::-1], *keys, count]
-        with opened(path, names, sheet=each, on_invalid=on_invalid, **options) as table:
+
+    def read(sheet: Any, **own: Any) -> tuple[Table, Log]:
+        with opened(
+            path, [*several(column)[::-1], *keys, count], sheet=sheet, **options, **own
+        ) as table:
             times = times_in(table, column, number_unit, dated=True)
-            day = each if len(sheets) > 1 else None
-            logs.append(_log(table, times, keys, count, day, dayfirst, number_unit, length, night))
-            places.append((np.full(len(table.kept), str(each)), np.array(table.kept)))
-            used, skipped = used + len(table.kept), skipped + table.n_skipped
+            keep_first(times, first, dayfirst)
+            keep_weekdays(table, times, weekdays, dayfirst, night)
+            if times.is_utc and not tz:
+                table.notes.append(
+                    "its times are in UTC. For local hours, give tz='Europe/Berlin' or your own."
+                )
+            day = sheet if len(sheets) > 1 else None
+            return table, _log(table, times, keys, count, day, dayfirst, number_unit, length, night)
+
+    tables, logs = zip(
+        *(read(each, where=where, on_invalid=on_invalid) for each in sheets), strict=True
+    )
+    table, used, skipped = (
+        tables[0],
+        sum(len(t.kept) for t in tables),
+        sum(t.n_skipped for t in tables),
+    )
+    places = [(np.full(len(t.kept), str(t.sheet)), np.array(t.kept)) for t in tables]
     log = Log(
         [day for each in logs for day in each.days],
         *map(np.concatenate, list(zip(*logs, strict=True))[1:]),
     )
+    empty = []
+    if where and len(sheets) == 1 and log.counts.sum() < RARE * len(set(log.days)):
+        ranges = {name: wanted for name, wanted in where.items() if _is_range(wanted)}
+        whole = read(sheets[0], where=ranges, on_invalid="skip", quiet=True)
+        empty = _days_observed(*whole, table, where.keys() - ranges.keys())
     if not log.counts.any():
         raise InvalidValue("The log has no arrivals. Check count= and where=.")
     periods = np.floor(log.seconds[log.counts > 0] / length + 1e-9)
     start, end = given or (periods.min() * length, (periods.max() + 1) * length)
-    days, rows, inside, cells = _tabulate(log, length, start, end)
+    days, rows, inside, cells = _tabulate(log, empty, length, start, end)
     labels = [clock(start + i * length, length) for i in range(cells.shape[1])]
     notes = missing_days(days)
     if hours is None:
@@ -158,13 +186,32 @@ def read_counts(
     )
     frame.attrs["period"] = length / SECONDS[unit]
     frame.attrs["seconds"] = length
-    reading = f"{table.name(times.column)}, counted every {period}"
+    reading = f"{table.name(table.locate(several(column)[-1]))}, counted every {period}"
     in_file = map(np.concatenate, zip(*places, strict=True))
     arrivals = (
         Arrivals(np.where(inside, rows, -1), log.seconds, *in_file) if count is None else None
     )
     used -= int(np.sum(~inside))
-    return remember(frame, Source(table.path, reading, {}, used, skipped, arrivals=arrivals))
+    return remember(
+        frame,
+        Source(table.path, reading, {}, used, skipped, arrivals=arrivals, origin=table.origin),
+    )
+
+
+def _is_range(wanted: Any) -> bool:
+    return isinstance(wanted, Mapping | slice) or (isinstance(wanted, str) and ".." in wanted)
+
+
+def _days_observed(whole: Table, log: Log, chosen: Table, columns: Iterable[Column]) -> list[Any]:
+    """Those with any row at all. A column that is the same all day chooses days, and not rows."""
+    days = list(dict.fromkeys(log.days))
+    for at in map(whole.locate, columns):
+        pairs = set(zip(log.days, whole.cells(at), strict=True))
+        if len(pairs) == len(set(log.days)):
+            wanted = set(chosen.cells(at))
+            kept = {day for day, cell in pairs if cell in wanted}
+            days = [day for day in days if day in kept]
+    return days
 
 
 def hours_of(frame: Any) -> tuple[float, float] | None:
@@ -295,10 +342,10 @@ def _day(number: int, label: str, dated: bool, of_several: bool) -> Any:
 
 
 def _tabulate(
-    log: Log, length: float, start: float, end: float
+    log: Log, empty: Sequence[Any], length: float, start: float, end: float
 ) -> tuple[list[Any], Array, Array, Array]:
     """The days, each row's position among them, whether it is within the hours, and the counts."""
-    days = list(dict.fromkeys(log.days))
+    days = list(dict.fromkeys([*empty, *log.days]))
     days = sorted(days) if all(isinstance(day, datetime.date) for day in days) else days
     periods = np.floor((log.seconds - start) / length + 1e-9).astype(int)
     width = round((end - start) / length)

@@ -1,5 +1,6 @@
 """From columns of times to the gaps and durations between them."""
 
+import datetime
 import math
 import re
 from collections import defaultdict
@@ -8,9 +9,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mab.arrays import Array
-from mab.errors import InvalidValue
+from mab.errors import InvalidValue, listing
 from mab.files.cells import plain
-from mab.files.stamps import DAY, HOUR, day_number
+from mab.files.stamps import DAY, EPOCH, HOUR, day_number
 from mab.files.table import Table
 from mab.files.times import Times, names_days
 
@@ -20,6 +21,8 @@ HALF_DAY, ALWAYS_BELIEVED, TIMES_THE_LONGEST = DAY / 2, 3 * HOUR, 3
 STRAY = 3
 # An exponential gap is this many times its mean once in 500 million.
 NIGHT = 20
+# By month, the days on which a Sunday has a change of clocks.
+CHANGES = {3: (*range(8, 15), *range(25, 32)), 10: range(25, 32), 11: range(1, 8)}
 PAST_MIDNIGHT = (
     "the times pass midnight, and each fall was taken as the next day. If the system closes "
     "overnight, give by= the column that tells the days apart."
@@ -144,11 +147,13 @@ def gaps_within(times: Times, groups: list[list[int]], dayfirst: bool) -> Array:
                 else _sorted(times, group, values)
             )
         gaps.append(steps)
+        note_clock_change(times, values[group[:-1]], values[group[1:]])
     return np.concatenate(gaps)
 
 
 def note_strays(times: Times, group: list[int], values: Array) -> None:
     """Warn of a time that lies far from its neighbours in the file, which agree without it."""
+    _refuse_twelve_hours(times, group, values)
     own = values[group] * (
         1 if np.median(np.diff(values[group], prepend=values[group[0]])) >= 0 else -1
     )
@@ -160,9 +165,17 @@ def note_strays(times: Times, group: list[int], values: Array) -> None:
     for end, rest in ((0, own[1:]), (-1, own[:-1])):
         in_order = own[0] <= own[1] if end == 0 else own[-2] <= own[-1]
         distance[end] *= not in_order or (len(own) >= 10 and distance[end] > np.ptp(rest))
+    # Two in a row have no neighbours that agree, but the rows around both of them do.
+    lows, highs = np.minimum(own[1:-2], own[2:-1]), np.maximum(own[1:-2], own[2:-1])
+    pairs = np.where(own[:-3] <= own[3:], np.maximum(own[:-3] - highs, lows - own[3:]), 0)
+    distance[1:-2] = np.maximum(distance[1:-2], pairs)
     worst = int(distance.argmax())
-    usual = np.quantile(np.abs(np.diff(np.delete(own, worst))), 0.9)
-    few_falls = np.count_nonzero(np.diff(own) < 0) <= 1 + len(own) // 50
+    suspects = np.argsort(-distance, kind="stable")[: 1 + len(own) // 7]
+    suspects = suspects[distance[suspects] >= distance[worst] / 4]
+    if pairs.max() == distance[worst] > 0:
+        suspects = np.r_[suspects, worst + 1]
+    usual = np.quantile(np.abs(np.diff(np.delete(own, suspects))), 0.9)
+    few_falls = np.count_nonzero(np.diff(own) < 0) <= len(suspects) + len(own) // 50
     if distance[worst] > (STRAY if few_falls else 10 * STRAY) * usual > 0:
         table, amount = times.table, distance[worst]
         way = (
@@ -171,11 +184,42 @@ def note_strays(times: Times, group: list[int], values: Array) -> None:
             else "forward"
         )
         size = f"{amount:.3g}" if times.numeric else _duration(amount)
+        others = np.flatnonzero(distance > max(STRAY * usual, amount / 4))
+        rows = [table.numbers[table.kept[group[i]]] for i in others if i != worst]
+        also = f" So do rows {listing(rows, 5)}." if rows else ""
         table.notes.append(
             f"{table.place(table.kept[group[worst]], times.column)} goes {way} by {size} from the "
             "rows around it, and was used as it stands. If it is a typing error, correct it or "
-            "name it with missing=[...]."
+            f"name it with missing=[...].{also}"
         )
+
+
+def _refuse_twelve_hours(times: Times, group: list[int], values: Array) -> None:
+    """Dated times that run from 1:00 to 12:59 only, and go back from noon to the afternoon."""
+    clock, steps = values[group] % DAY, np.diff(values[group])
+    back = (steps < -8 * HOUR) & (steps > -HALF_DAY) & (np.diff(values[group] // DAY) == 0)
+    is_cut = times.dated and not times.zoned and clock.min() >= HOUR and clock.max() < 13 * HOUR
+    if is_cut and back.any() and back.sum() > np.sum(steps < 0) / 2:
+        row = times.table.kept[group[int(back.argmax()) + 1]]
+        raise InvalidValue(
+            f"{times.table.place(row, times.column)} goes back, as on a 12-hour clock. Add AM and "
+            "PM, or sort the rows."
+        )
+
+
+def note_clock_change(times: Times, starts: Array, ends: Array) -> None:
+    """Short stretches over 2:30 on a Sunday when European or American clocks change."""
+    if not times.dated or times.zoned or times.table.tz:
+        return
+    days = (ends - 2.5 * HOUR) // DAY
+    over = (days > (starts - 2.5 * HOUR) // DAY) & (ends - starts < 6 * HOUR)
+    for day in np.unique(days[over & np.isfinite(days)]):
+        date = datetime.date.fromordinal(EPOCH + int(day))
+        if date.weekday() == 6 and date.day in CHANGES.get(date.month, ()):
+            times.table.notes.append(
+                f"many countries changed their clocks in the night of {date}, and a time here "
+                "spans that hour. If yours did, give its zone, as in tz='Europe/Berlin'."
+            )
 
 
 def _duration(seconds: float) -> str:
@@ -231,8 +275,8 @@ def _without_dates(times: Times, group: list[int], values: Array) -> Array:
     return gaps
 
 
-def durations_between(start: Times, end: Times, dayfirst: bool) -> Array:
-    """End less start. It is negative where the end is too early to be the next day's."""
+def durations_between(start: Times, end: Times, dayfirst: bool, *, overnight: bool) -> Array:
+    """End less start. Unless `overnight`, it is negative if an end is hardly the next day's."""
     if start.numeric != end.numeric or (not start.numeric and start.zoned != end.zoned):
         raise InvalidValue(
             f"{start.table.place(start.table.kept[0], start.column)} and its end are not written "
@@ -240,19 +284,22 @@ def durations_between(start: Times, end: Times, dayfirst: bool) -> Array:
         )
     first, last = start.values(dayfirst), end.values(dayfirst)
     if start.numeric or (start.dated and end.dated):
+        note_clock_change(start, first, last)
         return last - first
     if start.dated or end.dated:
         first, last = first % DAY, last % DAY
     spans = last - first
+    if overnight:
+        return spans % DAY
     longest = spans.max() if spans.max() > 0 else math.inf
     limit = min(HALF_DAY, max(ALWAYS_BELIEVED, TIMES_THE_LONGEST * longest))
     # Exactly 0:00:00 often stands for "did not happen", so it gets little benefit of the doubt.
     at_midnight = min(limit, max(longest, HOUR / 6))
-    overnight = (spans < 0) & (spans + DAY <= np.where(last == 0, at_midnight, limit))
-    if overnight.any():
-        row = start.table.numbers[start.table.kept[int(overnight.argmax())]]
+    late = (spans < 0) & (spans + DAY <= np.where(last == 0, at_midnight, limit))
+    if late.any():
+        row = start.table.numbers[start.table.kept[int(late.argmax())]]
         start.table.notes.append(
-            f"{overnight.sum():,} of the durations were taken to end after midnight "
+            f"{late.sum():,} of the durations were taken to end after midnight "
             f"(first in row {row})."
         )
-    return spans + DAY * overnight
+    return spans + DAY * late

@@ -10,7 +10,7 @@ from mab.errors import InvalidValue, unknown
 from mab.files import elapsed
 from mab.files.cells import plain, text_of
 from mab.files.layout import Column
-from mab.files.table import Table
+from mab.files.table import Table, several
 from mab.files.times import Times, times_in
 
 
@@ -18,22 +18,39 @@ def between_events(
     table: Table,
     events: tuple[Any, Any],
     case: Column,
-    event: Column,
+    event: Column | Sequence[Column],
     time: Column | Sequence[Column],
     dayfirst: bool | None,
     number_unit: str | None,
+    *,
+    repeats: bool,
 ) -> tuple[Array, Times]:
-    """From each case's earliest first event to its earliest second, whose rows are kept."""
-    at, wanted = table.locate(event), [plain(name) for name in events]
-    names = {cell: plain(cell) for cell in set(table.cells(at))}
-    if absent := [name for name in events if plain(name) not in names.values()]:
-        raise InvalidValue(unknown("event", absent[0], sorted(map(text_of, names))))
+    """From each case's earliest first event to its earliest second, whose rows are kept.
+
+    With `repeats`, from each first event to the second that follows it. An event may be named by
+    its labels in several columns.
+    """
+    columns, wanted = (
+        [table.locate(each) for each in several(event)],
+        [tuple(map(plain, several(e))) for e in events],
+    )
+
+    def names() -> list[tuple[str, ...]]:
+        cells = list(zip(*map(table.cells, columns), strict=True))
+        return list(map({own: tuple(map(plain, own)) for own in set(cells)}.__getitem__, cells))
+
+    known = set(names())
+    if absent := [name for name, own in zip(events, wanted, strict=True) if own not in known]:
+        shown = {
+            ", ".join(map(text_of, own)) for own in zip(*map(table.cells, columns), strict=True)
+        }
+        raise InvalidValue(unknown("event", ", ".join(map(str, several(absent[0]))), sorted(shown)))
     if wanted[0] == wanted[1]:
         raise InvalidValue("start and end are the same event. Name two, or use read_gaps with by=.")
-    table.kept = [i for i, c in zip(table.kept, table.cells(at), strict=True) if names[c] in wanted]
+    table.kept = [i for i, name in zip(table.kept, names(), strict=True) if name in wanted]
     times = times_in(table, time, number_unit, dated=True)
     cases = elapsed.groups_of(table, [table.locate(case)])
-    is_end = [names[cell] == wanted[1] for cell in table.cells(at)]
+    is_end = [name == wanted[1] for name in names()]
     pairs = [[[i for i in rows if is_end[i] == side] for side in (False, True)] for rows in cases]
     whole = [pair for pair in pairs if all(pair)]
     if not whole:
@@ -44,8 +61,18 @@ def between_events(
             "were left out. If they were still under way, the others are too short on average."
         )
 
+    if not repeats and (extra := sum(min(map(len, pair)) - 1 for pair in whole)):
+        table.notes.append(
+            f"the two events happen {extra:,} further times within a case, and only the first of "
+            "each was used. To use them all, give repeats=True."
+        )
+
     def earliest(order: bool) -> Array:
         values = times.values(order)
+        if repeats:
+            return np.array(
+                [both for pair in whole for both in _in_turn(pair[0], pair[1], values)]
+            ).reshape(-1, 2)
         return np.array([[min(rows, key=values.__getitem__) for rows in pair] for pair in whole])
 
     def spans_in(order: bool) -> Array:
@@ -58,3 +85,15 @@ def between_events(
     backwards = [row for row, span in zip(table.kept, spans, strict=True) if span < 0]
     table.reject(backwards, times.column, f"is before that case's {events[0]!r}. Correct it")
     return spans[spans >= 0], times
+
+
+def _in_turn(starts: list[int], ends: list[int], values: Array) -> list[tuple[int, int]]:
+    """Each end, with the latest start that came before it and after the previous end."""
+    found, start, is_start = [], None, set(starts)
+    for row in sorted([*starts, *ends], key=lambda row: (values[row], row)):
+        if row in is_start:
+            start = row
+        elif start is not None:
+            found.append((start, row))
+            start = None
+    return found

@@ -12,7 +12,7 @@ from typing import Any
 
 from mab.errors import InvalidValue
 from mab.files.cells import NUMBER, TOP, Cell, is_number, is_value, plain, tidy
-from mab.files.workbook import read_workbook
+from mab.files.workbook import cell_of, read_workbook
 
 MOST_BYTES, MOST_ROWS = 250 * 10**6, 5_000_000
 MARKS = (
@@ -23,6 +23,8 @@ MARKS = (
 )
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp1254", "cp932", "gb18030")
 WORD = re.compile(r'"[^"]*"|\S+')
+UNREAD = (".xes", ".xml", ".json", ".jsonl", ".gz", ".sqlite", ".db", ".sav", ".dta", ".feather")
+BY_PANDAS = "Read it into a pandas data frame, and pass that in place of the path."
 SMALLER = "Keep only the rows and columns that you need."
 
 
@@ -33,6 +35,29 @@ class Grid:
     rows: list[tuple[Cell, ...]]
     numbers: Sequence[int]
     delimiter: str = ""
+    is_workbook: bool = False
+    has_heading: bool = False
+
+
+def grid_of(frame: Any) -> Grid:
+    """A pandas data frame or series. An index with a name, or of times, is its first column."""
+    frame = frame.to_frame() if frame.ndim == 1 else frame
+    if any(frame.index.names) or frame.index.dtype.kind == "M":
+        frame = frame.reset_index(allow_duplicates=True)
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    rows = [tuple(map(str, frame.columns)), *(_trimmed(list(map(cell_of, row))) for row in cells)]
+    return Grid(rows, range(len(rows)), has_heading=True)
+
+
+def _parquet(content: bytes) -> Grid:
+    import pandas
+
+    try:
+        return grid_of(pandas.read_parquet(io.BytesIO(content)))
+    except ImportError:
+        raise InvalidValue("it is Parquet, which needs pyarrow. Install that.") from None
+    except (OSError, ValueError) as error:
+        raise InvalidValue(f"it is no readable Parquet file ({error}). {BY_PANDAS}") from None
 
 
 def read_grid(
@@ -51,13 +76,17 @@ def read_grid(
         raise InvalidValue(f"it is larger than the limit of {MOST_BYTES // 10**6} MB. {SMALLER}")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         rows = list(map(_trimmed, read_workbook(content, names, sheet)))
-        return Grid(rows, range(1, len(rows) + 1))
+        return Grid(rows, range(1, len(rows) + 1), is_workbook=True)
+    if content.startswith(b"PAR1"):
+        return _parquet(content)
+    if path.suffix.lower() in UNREAD or content[:200].lstrip(codecs.BOM_UTF8).startswith(b"<?xml"):
+        raise InvalidValue(f"mab does not read {path.suffix[1:].upper() or 'XML'}. {BY_PANDAS}")
     if sheet is not None:
         raise InvalidValue("it is a text file, which has no sheets. Leave out sheet=.")
-    return _read_text(_decode(content, names), names, decimal)
+    return _read_text(decoded(content, names), names, decimal)
 
 
-def _decode(content: bytes, names: Sequence[str]) -> str:
+def decoded(content: bytes, names: Sequence[str]) -> str:
     """The text, in whichever encoding it was saved."""
     for mark, encoding in MARKS:
         if content.startswith(mark):
@@ -68,7 +97,9 @@ def _decode(content: bytes, names: Sequence[str]) -> str:
             return content.decode(encoding, errors="replace")
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
     if b"\0" in content[:2000]:
-        raise InvalidValue("it is neither text nor a spreadsheet. Save it as CSV or xlsx.")
+        raise InvalidValue(
+            "it is neither text nor a spreadsheet. Save it as CSV or xlsx. " + BY_PANDAS
+        )
     try:
         return content.decode()
     except UnicodeDecodeError:

@@ -41,6 +41,8 @@ class Source:
     used, skipped : numbers of rows. Those that `where` left out are neither.
     is_gaps : whether the values are the gaps between times.
     arrivals : for a table of counts, the arrivals that were counted, if the file has each.
+    censored : which values the file gives only as lower bounds, if any.
+    origin : the path again, or the data frame.
     """
 
     path: Path
@@ -50,6 +52,14 @@ class Source:
     skipped: int
     is_gaps: bool = False
     arrivals: Arrivals | None = None
+    censored: Array | None = None
+    origin: Any = None
+
+    def is_of(self, other: "Source") -> bool:
+        """Whether both are of one file, or of one data frame."""
+        if isinstance(self.origin, Path) and isinstance(other.origin, Path):
+            return self.origin.resolve() == other.origin.resolve()
+        return self.origin is other.origin
 
 
 _sources: dict[int, tuple[Source, Array]] = {}
@@ -63,13 +73,20 @@ def remember(result: Result, source: Source) -> Result:
 
 
 def noted(
-    values: Array, table: Table, reading: str, rows: Any = None, *, is_gaps: bool = False
+    values: Array,
+    table: Table,
+    reading: str,
+    rows: Any = None,
+    *,
+    is_gaps: bool = False,
+    censored: Array | None = None,
 ) -> Array:
     """`remember` that these values are from the kept rows of a table, or from `rows`."""
     rows = {table.sheet: np.array(table.kept if rows is None else rows, dtype=int)}
-    return remember(
-        values, Source(table.path, reading, rows, len(table.kept), table.n_skipped, is_gaps)
-    )
+    censored = censored if censored is not None and censored.any() else None
+    counts = len(table.kept), table.n_skipped
+    source = Source(table.path, reading, rows, *counts, is_gaps, None, censored, table.origin)
+    return remember(values, source)
 
 
 def source_of(data: Any) -> Source | None:
@@ -89,8 +106,13 @@ def pooling_sheets(reader: Callable[Arguments, Array]) -> Callable[Arguments, Ar
             raise InvalidValue("sheet must name at least one sheet, and none twice.")
         parts = [reader(*arguments, **options | {"sheet": sheet}) for sheet in sheets]
         sources = [_sources[id(part)][0] for part in parts]
+        flags = [
+            np.zeros(len(p), bool) if s.censored is None else s.censored
+            for p, s in zip(parts, sources, strict=True)
+        ]
         pooled = dataclasses.replace(
             sources[0],
+            censored=np.concatenate(flags) if any(map(np.any, flags)) else None,
             rows={sheet: rows for each in sources for sheet, rows in each.rows.items()},
             used=sum(each.used for each in sources),
             skipped=sum(each.skipped for each in sources),

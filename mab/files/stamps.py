@@ -7,6 +7,7 @@ import re
 from typing import NamedTuple
 
 from mab.files.cells import CLOCK, DATE, LONGEST_VALUE, ZONES, Cell, text_of
+from mab.files.spellings import ENGLISH, respelled
 
 HOUR, DAY = 3600, 86_400
 EPOCH = datetime.date(2000, 1, 1).toordinal()
@@ -17,7 +18,6 @@ COMPACT = re.compile(
     r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))"
     r"(?:T?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?(Z?))?"
 )
-MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 SECONDS = {
     name: seconds
     for seconds, names in {
@@ -47,9 +47,35 @@ class Stamp(NamedTuple):
 
 
 def stamp_of(cell: Cell) -> Stamp | None:
-    text = text_of(cell)
-    if len(text) > LONGEST_VALUE:
+    """As it is written, or failing that as it would usually be."""
+    if len(text := text_of(cell)) > LONGEST_VALUE:
         return None
+    stamp = _as_written(text)
+    if (stamp and (not stamp.date or is_date(stamp.date))) or not re.search(r"\d.*\d{2}.*\d", text):
+        return stamp
+    other = _as_written(respelled(text))
+    return other if other and is_date(other.date) else stamp
+
+
+@functools.lru_cache(4096)
+def is_date(text: str) -> bool:
+    """With the day or the month first."""
+    return not (math.isnan(day_number(text, True)) and math.isnan(day_number(text, False)))
+
+
+def stamp_by(form: str, cell: Cell) -> Stamp | None:
+    """By a format of `datetime.strptime`."""
+    try:
+        at = datetime.datetime.strptime(text_of(cell), form)
+    except (ValueError, re.error):
+        return None
+    offset = (at.utcoffset() or datetime.timedelta()).total_seconds()
+    seconds = HOUR * at.hour + 60 * at.minute + at.second + at.microsecond / 1e6
+    date = str(at.date()) if re.search("%[djcx]", form) else ""
+    return Stamp(date, seconds - offset, at.tzinfo is not None, False, offset)
+
+
+def _as_written(text: str) -> Stamp | None:
     if compact := COMPACT.fullmatch(text):
         text = "{} {}:{}:{}{}".format(*compact.groups("0")[:4], compact[5] or "")
     clock = CLOCK.fullmatch(text)
@@ -93,7 +119,7 @@ def day_number(text: str, dayfirst: bool) -> float:
     if len(year) == 3:
         return math.nan
     try:
-        number = MONTHS.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
+        number = ENGLISH.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
         century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
         return datetime.date(century + int(year), number, int(day)).toordinal() - EPOCH
     except ValueError:

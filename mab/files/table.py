@@ -10,7 +10,7 @@ from typing import Any
 
 from mab.errors import InvalidValue, check_choice, listing, warn
 from mab.files.cells import NUMBER, TOP, Cell, is_missing, is_number, is_value, plain, text_of
-from mab.files.grid import read_grid
+from mab.files.grid import grid_of, read_grid
 from mab.files.layout import (
     Column,
     Row,
@@ -29,6 +29,9 @@ SUMMARIES = frozenset(
 # These may be names or labels, so they count only in the company of one of the above.
 SHORT_SUMMARIES = frozenset(["min", "max", "sd", "n"])
 LAST_ROWS = 10
+FRAME = Path("the data frame")
+# Among labels, these are answers like any other.
+ANSWERS = frozenset(["none", "nil", "unknown"])
 UNIT = re.compile(
     r"[\[(]?(in )?(m?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?|[kcm]?[gml]|t|"
     r"pcs|pieces|units?|count|n|%|[$€£]|eur|usd|gbp|(hh?:)?mm(:ss)?|[dmy./-]{6,10})(/\w+)?\.?[])]?"
@@ -38,12 +41,13 @@ UNIT = re.compile(
 class Table:
     """Rows are referred to by their position in `rows`. `kept` lists those still in play.
 
+    `origin` is a path or a data frame.
     `is_daily` says that `where` kept only certain hours of each day.
     """
 
     def __init__(
         self,
-        path: Path,
+        origin: Any,
         names: Sequence[Column | None],
         *,
         where: Mapping[Any, Any] | None = None,
@@ -52,6 +56,8 @@ class Table:
         dayfirst: bool | None = None,
         missing: Any = (),
         on_invalid: str = "raise",
+        format: str | None = None,
+        tz: str | None = None,
     ) -> None:
         check_choice("on_invalid", on_invalid, ("raise", "skip"))
         if decimal is not None:
@@ -63,8 +69,13 @@ class Table:
         where = {c: [w] if isinstance(w, Mapping) else several(w) for c, w in (where or {}).items()}
         words = [n for n in (*names, *where) if isinstance(n, str)]
         labels = [v for wanted in where.values() for v in wanted if isinstance(v, str)]
-        grid = read_grid(path, words + [v for v in labels if not v.isascii()], sheet, decimal)
-        self.path, self.decimal, self.delimiter = path, decimal, grid.delimiter
+        if isinstance(origin, Path):
+            grid = read_grid(origin, words + [v for v in labels if not v.isascii()], sheet, decimal)
+        else:
+            grid = grid_of(origin)
+        self.origin, self.path = origin, origin if isinstance(origin, Path) else FRAME
+        self.decimal, self.delimiter, self.is_workbook = decimal, grid.delimiter, grid.is_workbook
+        self.format, self.tz, self._has_heading = format, tz, grid.has_heading
         self.rows, self.numbers = grid.rows, grid.numbers
         self.sheet, self.is_daily = sheet, False
         self.notes: list[str] = []
@@ -81,7 +92,7 @@ class Table:
         if len(self.rows) == 1 and len(self.rows[0]) > 2 and all(map(is_number, self.rows[0])):
             self.rows = [(cell,) for cell in self.rows[0]]  # one line of values
             self.numbers = [1] * len(self.rows)
-        at, confirmed = find_heading(self.rows, name)
+        at, confirmed = (0, True) if self._has_heading else find_heading(self.rows, name)
         heading = () if at is None else self.rows[at]
         self.headings = list(map(text_of, heading))
         self.kept = []
@@ -156,7 +167,8 @@ class Table:
         if not self.kept:
             raise InvalidValue(
                 f"no row has {listing(wanted)} in {self.name(column)}, which holds "
-                f"{listing(sorted(map(text_of, found)), 12)}. Check where=."
+                f"{listing(sorted(map(text_of, found)), 12)}. Check where=. For days of the week, "
+                "use weekdays=."
             )
 
     def _note_elsewhere(self, column: int, unmatched: set[Any], rows: Sequence[int]) -> None:
@@ -221,6 +233,20 @@ class Table:
         """One of `cells`."""
         return _at(self.rows[self.kept[position]], column)
 
+    def put(self, rows: Sequence[int], column: int, cell: Cell) -> None:
+        """Let these rows hold this cell."""
+        for i in rows:
+            own = [*self.rows[i], *[""] * (column + 1 - len(self.rows[i]))]
+            self.rows[i] = (*own[:column], cell, *own[column + 1 :])
+
+    def unmark(self, column: int, mark: re.Pattern[str]) -> list[int]:
+        """Take a mark off the column's cells, and give the rows that had it."""
+        marked = {c for c in set(self.cells(column)) if isinstance(c, str) and mark.search(c)}
+        rows = [i for i in self.kept if _at(self.rows[i], column) in marked] if marked else []
+        for i in rows:
+            self.put([i], column, mark.sub("", str(self.rows[i][column])))
+        return rows
+
     def absent(self, column: int) -> set[Cell]:
         """The cells of a column that stand for no value. Among codes such as EU, NA is a code."""
         cells = set(self.cells(column))
@@ -231,10 +257,14 @@ class Table:
             cell for cell in cells if self._missing and _comparable(cell) in self._missing
         }
 
-    def drop_missing(self, *columns: int) -> None:
+    def drop_missing(self, *columns: int, are_labels: bool = False) -> None:
         """Leave out the rows that lack a value in any of these columns."""
         for column in columns:
             cells, absent = self.cells(column), self.absent(column)
+            if are_labels and not any(map(is_number, set(cells))):
+                absent = {
+                    c for c in absent if plain(c) not in ANSWERS or _comparable(c) in self._missing
+                }
             rows = [i for i, cell in zip(self.kept, cells, strict=True) if cell in absent]
             self._drop(rows, f"with no value in {self.name(column)}")
 
@@ -288,20 +318,23 @@ class Table:
 
 @contextlib.contextmanager
 def opened(
-    path: str | os.PathLike[str],
+    path: Any,
     names: Sequence[Column | None],
     *,
     quiet: bool = False,
     **options: Any,
 ) -> Iterator[Table]:
     """A table whose errors name the file, and whose warnings are given at the end."""
-    if not isinstance(path, str | os.PathLike):
-        raise InvalidValue(f"The path is of type {type(path).__name__}. Give the name of a file.")
+    is_frame = hasattr(path, "iloc")
+    if not (is_frame or isinstance(path, str | os.PathLike)):
+        raise InvalidValue(
+            f"The path is of type {type(path).__name__}. Give the name of a file, or a data frame."
+        )
     try:
-        table = Table(Path(path).expanduser(), names, **options)
+        table = Table(path if is_frame else Path(path).expanduser(), names, **options)
         yield table
     except InvalidValue as error:
-        error.args = (f"{path}: {error}",)
+        error.args = (f"{FRAME if is_frame else path}: {error}",)
         raise
     if not quiet:
         table.report()

@@ -23,14 +23,21 @@ from mab.files.cells import (
 )
 from mab.files.layout import Column
 from mab.files.numbers import read_numbers
-from mab.files.stamps import COMPACT, DAY, HOUR, Stamp, day_number, stamp_of
+from mab.files.spellings import seconds_in
+from mab.files.stamps import COMPACT, DAY, HOUR, Stamp, day_number, is_date, stamp_by, stamp_of
 from mab.files.table import Table, several
 
 DATE_WORDS = re.compile(r"date|datum|(?<!of )day(?!s)|fecha|\b(data|jour|tag)\b")
 OTHER_WORDS = re.compile(r"birth|dob|geburt|candidate|\bid\b")
 ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 PADDED = re.compile(r"0\d[0-5]\d")
-NOT_A_TIME = "is not a date or time like the others. Correct it, or name it with missing=[...]"
+SLOT = re.compile(r"(\d\d?:\d\d) ?[-\N{EN DASH}] ?(\d\d?:\d\d)")
+NOT_A_TIME = (
+    "is not a date or time like the others. Correct it, give its format= as for strptime, or name "
+    "it with missing=[...]"
+)
+# Dates under a heading that does not call them so are the rows' own if they span at most this long.
+LOG_DAYS = 1_100
 
 
 @dataclass
@@ -48,7 +55,7 @@ class Times:
         top = table.cells(column)[:TOP]
         numbers = [cell for cell in top if is_number(cell)]
         compact = all(COMPACT.fullmatch(text_of(cell)) for cell in numbers)
-        self.numeric = 2 * len(numbers) > len(top) and not compact
+        self.numeric = 2 * len(numbers) > len(top) and not (compact or table.format)
         self.dated = self.zoned = False
         if not self.numeric:
             self._read_stamps(top)
@@ -71,7 +78,14 @@ class Times:
             self.numeric = False
 
     def _read_stamps(self, top: list[Cell]) -> None:
-        parsed = {cell: stamp_of(cell) for cell in dict.fromkeys(self.table.cells(self.column))}
+        cells, form = dict.fromkeys(self.table.cells(self.column)), self.table.format
+        ends = {slot[2] if (slot := SLOT.fullmatch(text_of(cell))) else "" for cell in top}
+        if form:
+            parsed = {cell: stamp_by(form, cell) for cell in cells}
+        elif "" not in ends and len(ends) == len(set(top)) > 1:  # offsets would repeat
+            parsed = {cell: stamp_of(SLOT.sub(r"\1", text_of(cell))) for cell in cells}
+        else:
+            parsed = {cell: stamp_of(cell) for cell in cells}
         self._stamps = {cell: stamp for cell, stamp in parsed.items() if stamp}
         dates = {stamp.date for stamp in self._stamps.values()}
         if len(dates) == 1 and re.search(r"\b(1899|1900)\b", dates.pop()):  # stands for "no date"
@@ -90,7 +104,7 @@ class Times:
             return False
         if self._halves and not stamp.half and HOUR <= stamp.seconds < 12 * HOUR:
             return False
-        return not stamp.date or _is_date(stamp.date)
+        return not stamp.date or is_date(stamp.date)
 
     def _note_placeholders(self) -> None:
         """Midnight exactly is suspect if it is far from the other times, or far commoner."""
@@ -108,7 +122,7 @@ class Times:
         """Take the days from this column, unless the times have their own."""
         if column is not None and not self.dated and not self.numeric:
             self.date_column, self.dated = column, True
-            bad = (cell for cell in set(self.table.cells(column)) if not _is_date(date_text(cell)))
+            bad = (cell for cell in set(self.table.cells(column)) if not is_date(date_text(cell)))
             self.table.reject_cells(bad, column, "is not a date. Give every row its date")
 
     def dates(self) -> list[str]:
@@ -142,15 +156,38 @@ class Times:
         if self.numeric:
             return np.array([self._numbers[cell] for cell in cells])
         stamps = map(self._stamps.__getitem__, cells)
-        seconds = np.array([stamp.local if local else stamp.seconds for stamp in stamps], float)
+        zone = self.table.tz if self.dated else None
+        seconds = np.array([s.local if local and not zone else s.seconds for s in stamps], float)
         if self.dated:
             seconds += DAY * np.array([day_number(date, dayfirst) for date in self.dates()])
+        if zone and local == self.zoned and np.isfinite(seconds).all():
+            return _converted(seconds, zone, to_local=local)
         return seconds
+
+    @property
+    def is_utc(self) -> bool:
+        return self.zoned and not any(stamp.offset for stamp in self._stamps.values())
 
     def place_of_date(self, date: str) -> str:
         """Where a date first stands, for a message."""
         column = self.column if self.date_column is None else self.date_column
         return self.table.place(self.table.kept[self.dates().index(date)], column)
+
+
+def _converted(seconds: Array, zone: str, *, to_local: bool) -> Array:
+    """From UTC to a zone's clock, or back. Of an hour that comes twice, the first is taken."""
+    import pandas
+
+    at = pandas.DatetimeIndex(np.datetime64("2000") + (1000 * seconds).astype("m8[ms]"))
+    try:
+        if to_local:
+            moved = at.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+        else:
+            own = at.tz_localize(zone, np.ones(len(at), bool), nonexistent="shift_forward")
+            moved = own.tz_convert(None)
+    except (KeyError, ValueError, TypeError):
+        raise InvalidValue(f"tz={zone!r} is unknown. Give a name like 'Europe/Berlin'.") from None
+    return np.asarray(seconds + (moved - at).total_seconds())
 
 
 def times_in(
@@ -189,7 +226,7 @@ def _half_converted(dates: set[str]) -> dict[str, str]:
     converted = {date: ISO.fullmatch(date) for date in dates}
     texts = [date for date, found in converted.items() if not found]
     swapped = {d: "{0}-{2}-{1}".format(*found.groups()) for d, found in converted.items() if found}
-    if not texts or not swapped or not all(map(_is_date, swapped.values())):
+    if not texts or not swapped or not all(map(is_date, swapped.values())):
         return {}
     days = np.array([[day_number(text, order) for order in (True, False)] for text in texts])
     if not (np.isnan(days).sum(axis=1) == 1).all():
@@ -206,10 +243,6 @@ def date_text(cell: Cell) -> str:
     return stamp.date if stamp else text_of(cell)
 
 
-def _is_date(text: str) -> bool:
-    return not (math.isnan(day_number(text, True)) and math.isnan(day_number(text, False)))
-
-
 def names_days(table: Table, column: int) -> bool:
     """Whether the column's heading speaks of dates or days."""
     heading = plain(table.heading(column))
@@ -222,7 +255,7 @@ def holds_dates(table: Table, column: int, *, or_times: bool = False) -> bool:
         return False
     named, rows = names_days(table, column), (table.rows[i] for i in table.kept[:TOP])
     cells = [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
-    dates = [c for c in cells if _is_date(date_text(c)) and (named or not is_number(c))]
+    dates = [c for c in cells if is_date(date_text(c)) and (named or not is_number(c))]
     timed = any(stamp and stamp.seconds for stamp in map(stamp_of, dates))
     return 2 * len(dates) > len(cells) and (or_times or not timed)
 
@@ -236,23 +269,35 @@ def date_columns_for(table: Table, column: int) -> list[int]:
     def rank(other: int) -> tuple[bool, bool, int]:
         return words(other).isdisjoint(words(column)), other > column, abs(other - column)
 
-    near = [i for i in range(table.width) if abs(i - column) == 1 or names_days(table, i)]
-    return sorted((i for i in near if i != column and holds_dates(table, i)), key=rank)
+    def is_of_the_rows(at: int) -> bool:
+        """Dates of birth, say, are spread over many years."""
+        dates = {date_text(cell) for cell in table.cells(at)[:TOP]}
+        days = [np.fmin(day_number(d, True), day_number(d, False)) for d in dates if is_date(d)]
+        return (
+            abs(at - column) == 1 or names_days(table, at) or bool(np.ptp(days or [0]) < LOG_DAYS)
+        )
+
+    dated = (i for i in range(table.width) if i != column and holds_dates(table, i))
+    return sorted(filter(is_of_the_rows, dated), key=rank)
 
 
 def read_spans(table: Table, column: int, colon: str | None) -> dict[Cell, float]:
     """The seconds in each distinct cell of a column of durations such as 0:02:46."""
     spans, cells = {}, dict.fromkeys(table.cells(column))
     # A spreadsheet stores 2:46 as 2:46:00, whatever the typist meant.
-    padded = colon == "mm:ss" and all(
-        re.fullmatch(r"\d+:\d\d:00(\.0+)?", text_of(cell)) for cell in cells if stamp_of(cell)
-    )
+    is_whole = all(re.fullmatch(r"\d+:\d\d:00(\.0+)?", text_of(c)) for c in cells if stamp_of(c))
+    padded = colon == "mm:ss" and is_whole
+    if is_whole and colon is None and table.is_workbook and any(map(stamp_of, cells)):
+        table.notes.append(
+            f"{table.name(column)} was read as hours and minutes, which is how a spreadsheet "
+            "stores 2:46. Say what was meant, with colon='h:mm' or colon='mm:ss'."
+        )
     for cell in cells:
         clock = CLOCK.fullmatch(text_of(cell)[: LONGEST_VALUE + 1])
         days = DAYS.fullmatch(clock["date"]) if clock else None
         stamp = stamp_of(cell)
         if not (clock and days and stamp) or clock["half"] or clock["zone"]:
-            spans[cell] = math.nan
+            spans[cell] = seconds_in(text_of(cell))
         elif padded:
             spans[cell] = stamp.seconds / 60
         elif clock["s"] or clock["part"] or days[1]:

@@ -28,7 +28,12 @@ def read_workbook(
             _check_size(zipfile.ZipFile(io.BytesIO(content)))
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         found = book.get_sheet_by_name(_sheet_name(book, names, sheet))
-        rows = [list(map(_cell, row)) for row in found.to_python(skip_empty_area=False)]
+        rows = [list(map(cell_of, row)) for row in found.to_python(skip_empty_area=False)]
+        for (top, column), (bottom, _) in getattr(found, "merged_cell_ranges", None) or ():
+            # A merged label or date is that of each of its rows. A number would be counted twice.
+            if top < len(rows) and column < len(rows[top]) and isinstance(rows[top][column], str):
+                for row in rows[top + 1 : bottom + 1] if any(map(is_value, rows[top])) else ():
+                    row[column] = rows[top][column]
     except BaseException as error:
         expected = isinstance(error, calamine.CalamineError | zipfile.BadZipFile | OverflowError)
         # A damaged file can make calamine panic, with a class that cannot be imported.
@@ -71,7 +76,9 @@ def _sheet_name(book: Any, names: Sequence[str], sheet: str | int | None) -> str
     if len(sheets) == 1:
         return sheets[0]
     tops = {name: book.get_sheet_by_name(name).to_python(nrows=TOP) for name in sheets}
-    filled = [name for name in sheets if any(is_value(_cell(c)) for row in tops[name] for c in row)]
+    filled = [
+        name for name in sheets if any(is_value(cell_of(c)) for row in tops[name] for c in row)
+    ]
     wanted = set(map(plain, names[:1]))
     fitting = [
         n for n in filled if any(wanted <= set(map(plain, row)) for row in tops[n])
@@ -83,7 +90,7 @@ def _sheet_name(book: Any, names: Sequence[str], sheet: str | int | None) -> str
     return (fitting or sheets)[0]
 
 
-def _cell(value: Any) -> Cell:
+def cell_of(value: Any) -> Cell:
     """Numbers stay numbers. Dates and times become the ISO text that any file could hold."""
     if type(value) in (int, float):
         return float(value)

@@ -73,9 +73,7 @@ def logged_with(
 
 def _places(given: Observations, table: Observations, log: Arrivals) -> Array | None:
     """Each value's position in the log, or -1."""
-    if given.file and table.file and given.file.rows:
-        if given.file.path.resolve() != table.file.path.resolve():
-            return None
+    if given.file and table.file and given.file.rows and given.file.is_of(table.file):
         parts = []
         for sheet, rows in given.file.rows.items():
             own = np.flatnonzero(log.sheets == str(sheet))

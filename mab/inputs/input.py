@@ -73,6 +73,8 @@ class Input:
             family, notes = _checked(family), tuple[str, ...]()
             if counts is None and censored is None:
                 data, counts, notes = counts_by_label(data, family)
+            if censored is None and (source := source_of(data)):
+                censored = source.censored
             period = getattr(data, "attrs", {}).get("period")
             family = "rate_profile" if period and family == "auto" else family
             values = _table(data, family, least=LEAST_OBSERVATIONS if counts is None else 1)

@@ -72,6 +72,11 @@ class Record:
         """A figure of a stretch that may explain a part of the output's noise."""
         return float(_first(stretch).mean())
 
+    def series(self, stretches: Sequence[Array]) -> Array:
+        """Each observation's rank within its stretch, about 0. An arrival has that of its gap."""
+        parts = (np.diff(x, prepend=0) if self.is_of_arrivals else _first(x) for x in stretches)
+        return np.concatenate([stats.rankdata(x) / (len(x) + 1) - 0.5 for x in parts])
+
     def stands_out(self, stretches: Sequence[Array], rng: Rng) -> bool:
         """Whether these can be told from their copies without running any model."""
         copies = np.array([self._bunching(self.copies(stretches, rng)) for _ in range(COPIES)])

@@ -1,6 +1,7 @@
 """Inputs that are fitted by counting: yes or no, and categories."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,7 @@ MOST_CATEGORIES = 200
 PRIOR_SHARE = 0.04
 # With fewer labels than this, one that occurs 3 times in 100 is missed in over 1 sample of 20.
 FEW_LABELS = 100
+BIN = re.compile(r"[\d.,]+ ?(?:[-\N{EN DASH}]|to) ?[\d.,]+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +160,11 @@ class Categorical(Shares):
         """A label that was never seen cannot be drawn, unless it is declared."""
         yield from super().check()
         given = self.observations
+        if sum(bool(BIN.fullmatch(str(name))) for name in self._names) > len(self._names) / 2:
+            yield OBSERVATIONS.doubts(
+                f"labels such as {self._names[0]!r} look like ranges of numbers, but the model "
+                "gets them as text. For numbers, give their midpoints as values, with counts."
+            )
         if given.worth or not self._counts.all():
             return
         share = 1 - 0.05 ** (1 / given.size)

@@ -59,6 +59,7 @@ class Project:
         self._hosts, self._n_modules = list[str](), 0
         tree = ast.parse(script.text, script.path)
         del tree.body[script.length :]
+        conveniences.keep_results(tree)
         self._code = self._compile(tree, script.path, script.package, "", {k: k for k in constants})
         self._passes_on = self.used < set(constants)
         if script.is_notebook:  # so that a traceback shows code, not the notebook's JSON
@@ -82,8 +83,6 @@ class Project:
         conveniences.hide_figures(tree)
         if self._choose:
             conveniences.run_pools_here(tree)
-        if file == self.script.path and not prefix:
-            conveniences.keep_results(tree)
         return compile(ast.fix_missing_locations(tree), file, "exec", dont_inherit=True)
 
     @contextlib.contextmanager

@@ -22,6 +22,8 @@ NO_PARAMETERS = re.compile(r"size|k|random_state|\w*seed|rng|\w*stream", re.IGNO
 WRAPPERS = re.compile(
     r"abs|int|float|round|max|min|next|iter|log\w*|exp|sqrt|ceil|floor|clip|m..imum"
 )
+# The most statements in a function that is only a sampler.
+SHORT = 5
 Parents = dict[ast.AST, ast.AST]
 
 
@@ -98,3 +100,17 @@ def threshold_of(node: ast.AST, parents: Parents) -> ast.AST | None:
                 if (own is node or ast.unparse(own) in names) and not _n_draws(other):
                     return other
     return None
+
+
+def calls_of_samplers(tree: ast.Module) -> list[ast.AST]:
+    """Calls of the user's own functions that only turn one draw into a value."""
+    plain = ast.Assign | ast.Return | ast.Expr | ast.If
+    names = {
+        node.name
+        for node in ast.walk(tree)
+        if isinstance(node, ast.FunctionDef) and _n_draws(node) == 1 and len(node.body) <= SHORT
+        if all(isinstance(each, plain) for each in node.body)
+        and isinstance(node.body[-1], ast.Return)
+        if not any(isinstance(n, ast.Yield | ast.comprehension | ast.Dict) for n in ast.walk(node))
+    }
+    return [n for n in ast.walk(tree) if isinstance(n, ast.Call) and ast.unparse(n.func) in names]

@@ -107,6 +107,7 @@ class Recorder:
     ----------
     draws : by site. `around` has the expressions around it, by site and by their number.
     thresholds : by the number of an expression that draws are compared with, its values.
+    callers : by site, the sites within whose evaluation it drew.
     whole : for each site that has a key, all that it gave.
     """
 
@@ -115,6 +116,7 @@ class Recorder:
         self.draws, self.around = defaultdict[int, Log](Log), defaultdict[int, Log](Log)
         self.thresholds = defaultdict[int, list[Any]](list)
         self.whole = defaultdict[int, list[Any]](list)
+        self.callers = defaultdict[int, set[int]](set)
         self._latest: dict[int, Any] = {}
         self._known, self._outer, self._compared = 0, dict[int, sites.Quantity](), set[int | None]()
         self._kinds: dict[Any, type] = {}
@@ -153,6 +155,7 @@ class Recorder:
             return rerouted(value, reroute, self._kinds, (n, arguments))
         if self.project.sites[n].key or not (self._open or self._credited):
             self._note(n, arguments, value)
+            self.callers[n].update(self._open[-1:])
         return value
 
     def _reroute(

@@ -43,6 +43,10 @@ def summary(
                 for each in site.quantities[1:]
                 if recorder.around[each.number].count and not recorder.around[each.number].varying()
             ]
+            callers = sorted(recorder.callers[n] & recorder.draws.keys())
+            own["around"] += [
+                [project.sites[i].text, _values(recorder.draws[i].values)] for i in callers
+            ]
             replaced.append(own)
         elif not site.key and _cannot_recur(values := log.values):
             others[f"{site.text} at {place}"] = hashlib.sha256(values[:20].tobytes()).hexdigest()[

@@ -79,12 +79,19 @@ def scan(
                 found = tried
                 break
     still, start = set(found.outputs if found.draws else ()), time.monotonic()
+    last = {x for draw in found.draws if draw.count > 1 for x in draw.values[-1:].tolist()}
+    fleeting = {k for k, v in found.outputs.items() if isinstance(v, float) and v in last}
     for seed in range(1, FURTHER_RUNS + 1):  # a count may well be the same twice
-        if still and (seed == 1 or time.monotonic() - start < PATIENCE):
+        if found.draws and (seed == 1 or time.monotonic() - start < PATIENCE):
             with contextlib.suppress(InvalidValue):
                 other = _run(script, found.driver, seed).outputs
                 still = {k for k in still if np.array_equal(found.outputs[k], other.get(k, ()))}
-    found.outputs = {k: v for k, v in found.outputs.items() if k not in still} or found.outputs
+                fleeting |= (
+                    found.outputs.keys() - other.keys()
+                )  # such as a queue, which may be empty
+    found.outputs = {
+        k: v for k, v in found.outputs.items() if k not in still | fleeting
+    } or found.outputs
     return found
 
 
@@ -168,8 +175,9 @@ def _quantities(recorder: Recorder, n: int, thins: bool) -> Iterator[Draw]:
         note = f"changes with {', '.join(names[i] for i in varying)}" if varying else ""
         yield Draw(site, text, "", log.count, log.values, names, note)
         return
+    enough = [j for j in range(len(varying)) if len({row[j] for row in rows}) == len(rows)][:1]
     for arguments, values in rows.items():
-        pairs = list(zip(varying, arguments, strict=True))
+        pairs = [(varying[j], arguments[j]) for j in enough or range(len(varying))]
         condition = " and ".join(f"{names[i]} == {shown(value)}" for i, value in pairs)
         count = round(log.count * len(values) / len(log.values))
         yield Draw(site, text, condition, count, values, [*names, *map(shown, arguments)])

@@ -152,7 +152,12 @@ class ScriptModel:
             is_list = isinstance(value, list) or getattr(value, "ndim", 0) == 1
             return {self._output: value} if is_list else value
         if not self._output:
-            return likely_outputs(namespace)
+            if not (found := likely_outputs(namespace)):
+                raise InvalidValue(
+                    "The script leaves no number behind. Give an expression for each result, in "
+                    "output= or under [output] in a study file, such as wait = 'monitor.mean()'."
+                )
+            return found
         return {name: evaluate(text, namespace, seed) for name, text in self._output.items()}
 
     def _check_keys(self, project: Project, values: Mapping[str, Any]) -> None:

@@ -76,7 +76,7 @@ def chosen_by(keys: Iterable[str], tree: ast.Module, file: str) -> Chosen:
 def with_every_draw(keys: Iterable[str], tree: ast.Module, file: str) -> Chosen:
     """Also the draws that no key replaces, whose key is ""."""
     chosen = chosen_by(keys, tree, file)
-    for node in filter(looks_like_a_draw, ast.walk(tree)):
+    for node in (*filter(looks_like_a_draw, ast.walk(tree)), *quantities.calls_of_samplers(tree)):
         if all(split_key(key)[1] for key in chosen.setdefault(node, [])):
             chosen[node].insert(0, "")
     return chosen

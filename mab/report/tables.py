@@ -132,5 +132,5 @@ def as_latex(study: StudyRecord) -> str:
 
 def beside_script(study: StudyRecord) -> list[list[str]]:
     """A script's own draws and outputs, from a few runs, and the study's."""
-    heading = ["Draw or output", "The script's own, in 3 runs", "In the study"]
+    heading = ["Draw or output", "The script's own, in a few runs", "In the study"]
     return [heading, *map(list, study.untouched)] if study.untouched else []

@@ -20,7 +20,7 @@ def summed_up(findings: Sequence[Finding]) -> dict[str, Check]:
     for name in CHECKS:
         own = [each for each in findings if each.check == name]
         status = min((each.status for each in own), key=STATUSES.index, default=NOT_RUN)
-        texts = [each.text for each in own if each.status == status]
+        texts = list(dict.fromkeys(each.text for each in own if each.status == status))
         evidence = (
             f"The checks found that {joined(texts)}." if status == PASSED else " ".join(texts)
         )

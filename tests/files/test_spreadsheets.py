@@ -126,7 +126,8 @@ def clock_formatted(path, days, number_format="h:mm:ss"):
 
 def test_times_that_overflow_their_format(tmp_path, check):
     path = tmp_path / "book.xlsx"
-    check(lambda: mab.read_values(clock_formatted(path, [0.5, 1, 1.25]), unit="h"), [12, 24, 30])
+    days = clock_formatted(path, [0.5, 1, 1.25])
+    check(lambda: mab.read_values(days, unit="h", colon="h:mm"), [12, 24, 30])
     check(lambda: mab.read_values(clock_formatted(path, [0.01, -0.01])), [864, 85_536], "row 2")
     with pytest.raises(mab.MabError):
         mab.read_values(clock_formatted(path, [1e12], "[h]:mm"))

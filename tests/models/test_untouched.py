@@ -77,6 +77,14 @@ MISTAKES = {
         "-10 * math.log(random.random())",
         10,
     ),
+    "a sampler of one's own": (
+        "def exp(rate):\n    u = random.random()\n    return -math.log(u) / rate\n"
+        "y = [exp(0.1) - exp(1) for _ in range(200)]\nprint(round(exp(2)))",
+        "random.random()",
+        JOBS,
+        "exp(0.1)",
+        9,
+    ),
     "a station": (
         "y = [sum(random.expovariate(1 / m) for m in (2, 10, 3)) for _ in range(200)]",
         "random.expovariate",
@@ -92,7 +100,8 @@ def test_a_wrong_key_is_a_no_and_the_one_that_init_offers_is_right(script, name)
     text, wrong, given, right, truth = MISTAKES[name]
     path = script(text)
     assert right.partition(" if ")[0] in study(path, {wrong: "x"}, given).checks["wiring"].evidence
-    assert right in offered(path)["draws"]
+    assert right in (found := offered(path))["draws"]
+    assert "mab" not in str(found)
     result = study(path, {right: "x"}, given)
     assert result.checks["wiring"].status == "passed"
     assert result.estimate == pytest.approx(truth, rel=0.2)
@@ -225,6 +234,13 @@ def test_a_scaled_trace_has_that_many_times_the_arrivals(factor):
             times.append(times[-1] + given.scaled(factor).time_to_next(times[-1]))
         counts.append(np.bincount(np.array(times[1:-1], int), minlength=3))
     assert np.mean(counts, axis=0) == pytest.approx([50 * factor, 0, 50 * factor], rel=0.06)
+
+
+def test_a_scale_of_gaps_says_which_way_it_goes(script):
+    path = script("y = [random.expovariate(0.1) for _ in range(99)]")
+    model = mab.ScriptModel(path, draws={"random.expovariate": "gap"}, scale={"gap": 1.25})
+    with pytest.warns(mab.MabWarning, match="as many arrivals, give 0.8"):
+        mab.analyze(model, {"gap": JOBS}, budget=20)
 
 
 def test_scaled_values_share_their_stream_and_bad_scales_are_refused():

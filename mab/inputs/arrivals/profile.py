@@ -36,6 +36,7 @@ MOST_DAY_VARIANCE = 2.0
 MOST_BLOCKS = 16
 # A first design need not vary more moments than this, however many periods there are.
 ESSENTIAL = 8
+MOST_PERIODS = 1_000
 
 
 class RateProfile(Fit):
@@ -58,6 +59,11 @@ class RateProfile(Fit):
                 "observed, one row a day and one column a period."
             )
         days, periods = data.shape
+        if periods >= MOST_PERIODS:
+            raise InvalidValue(
+                f"The table has {periods:,} periods, and the limit is {MOST_PERIODS:,} moments. "
+                "Use longer periods, or the family 'trace'."
+            )
         self._most_variance = MOST_DAY_VARIANCE if has_levels else 0
         self._totals, self._excess = data.sum(axis=1), _excess_scatter(data)
         self._smoother = Smoother(data.sum(axis=0), days * (self._excess**2).sum(axis=0))
@@ -164,7 +170,10 @@ class RateProfile(Fit):
         return Description(basis, {method: f"n = {days:,}"}, params, bars, reason)
 
     def course(self) -> Course:
-        return Course(self._totals, "Keep to days that are alike, with where= in mab.read_counts.")
+        return Course(
+            self._totals,
+            "Keep to days that are alike, with weekdays= or where= in mab.read_counts.",
+        )
 
     def check(self) -> Iterator[Finding]:
         """Even one day is many observations."""

@@ -1,0 +1,57 @@
+"""Keeping rows by their times: certain days of the week, or the first row of each case."""
+
+from typing import Any
+
+import numpy as np
+
+from mab.errors import InvalidValue
+from mab.files import elapsed
+from mab.files.cells import plain
+from mab.files.layout import Column
+from mab.files.stamps import DAY, EPOCH
+from mab.files.table import Table, several
+from mab.files.times import Times, holds_dates
+
+WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+
+def keep_first(times: Times, case: Column | None, dayfirst: bool | None) -> None:
+    """Each case's earliest row."""
+    if case is not None:
+        table, values = times.table, times.values(times.dated and times.order(dayfirst))
+        cases = elapsed.groups_of(table, [table.locate(case)])
+        if len(values) != len(table.kept):  # rows without a case were left out
+            values = times.values(times.dated and times.order(dayfirst))
+        table.kept = sorted(table.kept[min(rows, key=values.__getitem__)] for rows in cases)
+
+
+def keep_weekdays(
+    table: Table, times: Times | None, weekdays: Any, dayfirst: bool | None, night: float = 0
+) -> None:
+    """By these times if they have dates, and otherwise by the first column that has."""
+    if weekdays is None:
+        return
+    wanted = [_number_of(each) for each in several(weekdays)]
+    if not (times and times.dated):
+        dated = (at for at in range(table.width) if holds_dates(table, at, or_times=True))
+        if (at := next(dated, None)) is None:
+            raise InvalidValue("weekdays= needs a column of dates. Choose rows with where=.")
+        times = Times(table, at)
+    own = times
+    days = elapsed.in_either_order(
+        [own],
+        dayfirst,
+        lambda order: ((own.values(order, local=True) - night) // DAY + EPOCH - 1) % 7,
+    )
+    table.kept = np.array(table.kept)[np.isin(days, wanted)].tolist()
+    if not table.kept:
+        raise InvalidValue("no row is on those days of the week. Check weekdays=.")
+
+
+def _number_of(name: Any) -> int:
+    found = [
+        i for i, day in enumerate(WEEKDAYS) if len(plain(name)) > 1 and day.startswith(plain(name))
+    ]
+    if len(found) != 1:
+        raise InvalidValue(f"weekdays takes names such as 'Mon' or 'Sunday', not {name!r}.")
+    return found[0]
