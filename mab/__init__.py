@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from mab import plots, resampling
     from mab.errors import MabError, MabWarning, ReplicationError
     from mab.files.counts import read_counts
-    from mab.files.readers import read_durations, read_gaps, read_values
+    from mab.files.durations import read_durations
+    from mab.files.gaps import read_gaps
+    from mab.files.values import read_values
     from mab.inputs.input import Input
     from mab.inputs.parametric.family import Family
     from mab.inputs.parametric.goodness import goodness_of_fit
@@ -54,7 +56,9 @@ _HOMES = {
     "errors": ("MabError", "MabWarning", "ReplicationError"),
     "inputs.parametric.family": ("Family",),
     "files.counts": ("read_counts",),
-    "files.readers": ("read_durations", "read_gaps", "read_values"),
+    "files.durations": ("read_durations",),
+    "files.gaps": ("read_gaps",),
+    "files.values": ("read_values",),
     "inputs.parametric.goodness": ("goodness_of_fit",),
     "inputs.input": ("Input",),
     "inputs.sampler": ("Distribution",),

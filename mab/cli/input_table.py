@@ -7,15 +7,11 @@ from typing import Any
 
 from mab.cli.keys import check_keys
 from mab.errors import InvalidValue, warn
+from mab.files.beside import read_beside
 from mab.files.counts import read_counts
-from mab.files.readers import (
-    read_beside,
-    read_columns,
-    read_durations,
-    read_gaps,
-    read_labels,
-    read_values,
-)
+from mab.files.durations import read_durations
+from mab.files.gaps import read_gaps
+from mab.files.values import read_columns, read_labels, read_values
 from mab.inputs.input import Input
 from mab.inputs.kinds import DAYS, KINDS, LABELS
 

@@ -12,8 +12,8 @@ from mab.cli.commands import say
 from mab.errors import InvalidValue, check_choice
 from mab.files.cells import is_missing, plain
 from mab.files.numbers import read_numbers
-from mab.files.readers import read_values
 from mab.files.table import opened
+from mab.files.values import read_values
 from mab.report.style import save
 
 # Headings of columns that name the subruns, and are no replicate.

@@ -6,7 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ class Grid:
     delimiter: str = ""
     is_workbook: bool = False
     has_heading: bool = False
+    is_encoding_guessed: bool = False
 
 
 def grid_of(frame: Any) -> Grid:
@@ -83,7 +84,12 @@ def read_grid(
         raise InvalidValue(f"mab does not read {path.suffix[1:].upper() or 'XML'}. {BY_PANDAS}")
     if sheet is not None:
         raise InvalidValue("it is a text file, which has no sheets. Leave out sheet=.")
-    return _read_text(decoded(content, names), names, decimal)
+    text = decoded(content, names)
+    is_sure = text.isascii() or content.startswith(tuple(dict(MARKS))) or b"\0" in content[:2000]
+    is_sure = (
+        is_sure or text.encode(errors="replace") in content or not all(map(str.isascii, names))
+    )
+    return replace(_read_text(text, names, decimal), is_encoding_guessed=not is_sure)
 
 
 def decoded(content: bytes, names: Sequence[str]) -> str:

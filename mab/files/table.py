@@ -75,6 +75,7 @@ class Table:
             grid = grid_of(origin)
         self.origin, self.path = origin, origin if isinstance(origin, Path) else FRAME
         self.decimal, self.delimiter, self.is_workbook = decimal, grid.delimiter, grid.is_workbook
+        self.is_encoding_guessed = grid.is_encoding_guessed
         self.format, self.tz, self._has_heading = format, tz, grid.has_heading
         self.rows, self.numbers = grid.rows, grid.numbers
         self.sheet, self.is_daily = sheet, False

@@ -238,3 +238,8 @@ def test_a_study_file_from_a_windows_editor_is_read(tmp_path):
     text = 'title = "Durée"\n[inputs.x]\nvalues = [1, 2, 4]\n'
     (tmp_path / "s.toml").write_bytes(text.encode("cp1252"))
     assert StudyFile(tmp_path / "s.toml").title == "Durée"
+
+
+def test_labels_whose_encoding_was_guessed_are_named(saved):
+    with warns("not in UTF-8"):
+        mab.read_values(saved("kind\nПило\nLab".encode("cp1251")), "kind")

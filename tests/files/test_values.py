@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import mab
 from mab.files import grid
-from mab.files.readers import read_columns, read_labels
+from mab.files.values import read_columns, read_labels
 
 CLEAN = "desk,wait\nA,1.5\nB,1234.25\nA,3\n"
 SAME_AS_CLEAN = {
