@@ -76,17 +76,25 @@ def truth(kind: str) -> float:
     return float(np.mean([mean_wait(*day(kind, rng)) for _ in range(20_000)]))
 
 
-def read(days: list[tuple[Array, Array]], family: str) -> dict[str, mab.Input]:
-    """From a file, as a user has it."""
-    seconds = np.concatenate([86_400 * d + 60 * times for d, (times, _) in enumerate(days)])
+def read(
+    days: list[tuple[Array, Array]], family: str, times: list[float] | None = None
+) -> dict[str, mab.Input]:
+    """From a file, as a user has it. `times` gets the clock before and after each step."""
+    times = [] if times is None else times
+    seconds = np.concatenate([86_400 * d + 60 * own for d, (own, _) in enumerate(days)])
     arrived = pd.Timestamp("2025-03-03 9:00") + pd.to_timedelta(seconds.astype(int), "s")
     minutes = np.concatenate([services for _, services in days]).round(3)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
         pd.DataFrame({"arrived": arrived, "minutes": minutes}).to_csv(path, index=False)
+        times.append(time.perf_counter())
         table = mab.read_counts(path, "arrived", period="1h", hours="9:00..17:00", unit="min")
+        times.append(time.perf_counter())
         values = mab.read_values(path, "minutes")
-        return {"arrivals": mab.Input(table, family), "service": mab.Input(values, family)}
+        times.append(time.perf_counter())
+        inputs = {"arrivals": mab.Input(table, family), "service": mab.Input(values, family)}
+        times.append(time.perf_counter())
+        return inputs
 
 
 def trace_trial(kind: str, n_days: int, index: int) -> dict[str, Any]:
@@ -113,9 +121,8 @@ def size() -> None:
     """365 days of 5,000 arrivals, beside the time that the model itself takes."""
     rng, timed = harness.stream("size"), harness.Timed(model, time.perf_counter)
     days = [(np.sort(480 * rng.random(5000)), rng.gamma(2, 0.1, 5000)) for _ in range(365)]
-    start = time.perf_counter()
-    inputs = read(days, "trace")
-    print(f"Writing and reading the file: {time.perf_counter() - start:.0f} s")
+    inputs = read(days, "trace", times := list[float]())
+    print("Seconds for read_counts, read_values and the inputs:", *np.diff(times).round())
     start, before = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     result = mab.analyze(timed, inputs, rng=1, progress=False)
     after = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

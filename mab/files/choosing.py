@@ -1,5 +1,6 @@
 """Keeping rows by their times: certain days of the week, or the first row of each case."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,26 @@ from mab.files.times import Times, holds_dates
 WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
-def keep_first(times: Times, case: Column | None, dayfirst: bool | None) -> None:
-    """Each case's earliest row."""
-    if case is not None:
-        table, values = times.table, times.values(times.dated and times.order(dayfirst))
-        cases = elapsed.groups_of(table, [table.locate(case)])
-        if len(values) != len(table.kept):  # rows without a case were left out
-            values = times.values(times.dated and times.order(dayfirst))
-        table.kept = sorted(table.kept[min(rows, key=values.__getitem__)] for rows in cases)
+def keep_first(
+    times: Times,
+    case: Column | Sequence[Column] | None,
+    by: Sequence[Column],
+    dayfirst: bool | None,
+) -> None:
+    """Each case's earliest row. Cases in different groups of `by` are different cases."""
+    if case is None:
+        return
+    table = times.table
+    cases = elapsed.groups_of(table, [table.locate(each) for each in (*by, *several(case))])
+    values = times.values(times.dated and times.order(dayfirst))
+    firsts = [min(rows, key=values.__getitem__) for rows in cases]
+    early = values // DAY == values.min() // DAY
+    if times.dated and early[firsts].mean() > max(0.5, 1.8 * early.mean()):
+        table.notes.append(
+            "most cases of first= begin on the first day. If their numbers start again each day, "
+            "name a column of dates too, as in first=['Date', 'Ticket']."
+        )
+    table.kept = sorted(table.kept[i] for i in firsts)
 
 
 def keep_weekdays(

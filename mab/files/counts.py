@@ -49,7 +49,7 @@ def read_counts(
     hours: str | None = None,
     by: Column | Sequence[Column] | None = None,
     count: Column | None = None,
-    first: Column | None = None,
+    first: Column | Sequence[Column] | None = None,
     weekdays: Sequence[str] | None = None,
     format: str | None = None,
     tz: str | None = None,
@@ -119,7 +119,7 @@ def read_counts(
             path, [*several(column)[::-1], *keys, count], sheet=sheet, **options, **own
         ) as table:
             times = times_in(table, column, number_unit, dated=True)
-            keep_first(times, first, dayfirst)
+            keep_first(times, first, keys, dayfirst)
             keep_weekdays(table, times, weekdays, dayfirst, night)
             if times.is_utc and not tz:
                 table.notes.append(
@@ -152,7 +152,7 @@ def read_counts(
     start, end = given or (periods.min() * length, (periods.max() + 1) * length)
     days, rows, inside, cells = _tabulate(log, empty, length, start, end)
     labels = [clock(start + i * length, length) for i in range(cells.shape[1])]
-    notes = missing_days(days)
+    notes = missing_days(days, are_chosen=weekdays is not None)
     if hours is None:
         notes += ragged_edges(log, length, totalled=count is not None)
         notes += stray_edges(cells, [*labels, clock(end, length)])

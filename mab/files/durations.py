@@ -1,5 +1,6 @@
 """Taking the time from a start to an end."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,13 +10,14 @@ import numpy as np
 from mab.arrays import Array
 from mab.errors import InvalidValue
 from mab.files import elapsed
+from mab.files.cells import Cell, number
 from mab.files.choosing import keep_weekdays
 from mab.files.events import between_events
 from mab.files.gaps import in_unit
 from mab.files.layout import Column
 from mab.files.options import Path, Sheets, note_unused
 from mab.files.source import noted, pooling_sheets
-from mab.files.stamps import stamp_of
+from mab.files.stamps import DAY, day_number, stamp_by, stamp_of
 from mab.files.table import Table, opened, several
 from mab.files.times import Times, date_columns_for, date_text, times_in
 from mab.files.values import AS_CENSORED, note_cap
@@ -133,12 +135,13 @@ def _close_open_rows(
     first: Times, end: Sequence[Column], dayfirst: bool | None, still_open: bool
 ) -> list[int]:
     """If they are `still_open`, rows without an end get the log's last time. Returns those rows."""
-    table, at = first.table, first.table.locate(end[0])
-    far = {
-        cell for cell in set(table.cells(at)) if NO_END.search(date_text(cell)) and stamp_of(cell)
-    }
-    absent = far | table.absent(at)
-    rows = [i for i, cell in zip(table.kept, table.cells(at), strict=True) if cell in absent]
+    table, far, rows = first.table, set[Cell](), list[int]()
+    for at in map(table.locate, end):
+        own = {c for c in set(table.cells(at)) if NO_END.search(date_text(c)) and stamp_of(c)}
+        absent, far = own | table.absent(at), far | own
+        found = [i for i, cell in zip(table.kept, table.cells(at), strict=True) if cell in absent]
+        rows = sorted({*rows, *found})
+        table.put(found if own else [], at, "")
     if not still_open or not rows:
         if rows and first.dated:
             table.notes.append(
@@ -146,18 +149,25 @@ def _close_open_rows(
                 "and were left out. If they had not ended yet, the rest are too short on average: "
                 "give still_open=True."
             )
-        table.put([i for i in rows if far], at, "")
         return []
     if len(end) > 1 or first.date_column is not None or not (first.dated or first.numeric):
-        raise InvalidValue("still_open needs a date and time in one column, or plain numbers.")
-    order, starts = first.dated and first.order(dayfirst), table.cells(first.column)
-    latest = [(first.values(order).max(), starts[first.values(order).argmax()])]
-    kept, table.kept = table.kept, sorted(set(table.kept) - set(rows))
-    if table.kept:
-        ends = Times(table, at).values(order)
-        latest.append((ends.max(), table.cells(at)[ends.argmax()]))
-    table.kept = kept
-    table.put(rows, at, max(latest, key=lambda pair: pair[0])[1])
+        raise InvalidValue(
+            "still_open needs each date and its time in one column, or plain numbers. Join them in "
+            "a pandas data frame, and pass that."
+        )
+    order, mark = first.dated and first.order(dayfirst), table.decimal_mark(first.column)
+
+    def moment(cell: Cell) -> float:
+        if first.numeric:
+            return number(cell, mark)
+        stamp = stamp_by(table.format, cell) if table.format else stamp_of(cell)
+        if not stamp or NO_END.search(stamp.date):
+            return math.nan
+        return DAY * day_number(stamp.date, order) + stamp.seconds
+
+    # The log went on in the rows that where= left out, too.
+    cells = list({row[i] for row in table.rows for i in (first.column, at) if i < len(row)})
+    table.put(rows, at, cells[int(np.nanargmax(list(map(moment, cells))))])
     table.notes.append(f"the {len(rows):,} durations that were still open {AS_CENSORED}")
     return rows
 
@@ -176,6 +186,8 @@ def _pair_dates(table: Table, first: Times, last: Times) -> None:
     elif first.column + 1 in starts and last.column + 1 in ends:
         first.use_dates(first.column + 1)
         last.use_dates(last.column + 1)
+    elif len(ends) == 1 and table.tz:  # the date then tells whether the clocks changed
+        first.use_dates(ends[0])
     elif len(ends) > 1:
         table.notes.append(
             "it has several columns of dates, and none was used. If a row can last a day or more, "

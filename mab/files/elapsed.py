@@ -13,7 +13,7 @@ from mab.errors import InvalidValue, listing
 from mab.files.cells import plain
 from mab.files.stamps import DAY, EPOCH, HOUR, day_number
 from mab.files.table import Table
-from mab.files.times import Times, names_days
+from mab.files.times import Times, converted, names_days
 
 # A service across midnight is believed up to half a day, and only if it is not far the longest.
 HALF_DAY, ALWAYS_BELIEVED, TIMES_THE_LONGEST = DAY / 2, 3 * HOUR, 3
@@ -286,19 +286,29 @@ def durations_between(start: Times, end: Times, dayfirst: bool, *, overnight: bo
     if start.numeric or (start.dated and end.dated):
         note_clock_change(start, first, last)
         return last - first
-    if start.dated or end.dated:
-        first, last = first % DAY, last % DAY
-    spans = last - first
-    if overnight:
-        return spans % DAY
+    zone = start.table.tz if start.dated and not start.zoned else None
+    if zone:
+        first = start.values(dayfirst, local=True)
+    elif end.dated and not end.zoned:
+        last = end.values(dayfirst, local=True)
+    spans = last % DAY - first % DAY if start.dated or end.dated else last - first
+    spans = spans % DAY if overnight else _past_midnight(start.table, spans, last % DAY)
+    if zone:
+        moved = converted(first + spans, zone, to_local=False) - start.values(dayfirst)
+        return np.where(spans < 0, spans, moved)
+    return spans
+
+
+def _past_midnight(table: Table, spans: Array, last: Array) -> Array:
+    """Negative spans become a day longer where that is believable. `last` has their ends."""
     longest = spans.max() if spans.max() > 0 else math.inf
     limit = min(HALF_DAY, max(ALWAYS_BELIEVED, TIMES_THE_LONGEST * longest))
     # Exactly 0:00:00 often stands for "did not happen", so it gets little benefit of the doubt.
     at_midnight = min(limit, max(longest, HOUR / 6))
     late = (spans < 0) & (spans + DAY <= np.where(last == 0, at_midnight, limit))
     if late.any():
-        row = start.table.numbers[start.table.kept[int(late.argmax())]]
-        start.table.notes.append(
+        row = table.numbers[table.kept[int(late.argmax())]]
+        table.notes.append(
             f"{late.sum():,} of the durations were taken to end after midnight "
             f"(first in row {row})."
         )

@@ -25,7 +25,7 @@ def read_gaps(
     column: Column | Sequence[Column],
     *,
     by: Column | Sequence[Column] | None = None,
-    first: Column | None = None,
+    first: Column | Sequence[Column] | None = None,
     from_zero: bool = False,
     weekdays: Sequence[str] | None = None,
     format: str | None = None,
@@ -49,7 +49,7 @@ def read_gaps(
         times take their days from a column of dates beside them, if there is one.
     by : str or int, or several, optional
         No gap spans two groups, such as days or observation periods.
-    first : str or int, optional
+    first : str or int, or several, optional
         A column of cases, such as receipts, of which only the earliest rows count.
     from_zero : bool
         Whether each group's first number is a gap too, as with a machine's age at each failure.
@@ -89,7 +89,7 @@ def read_gaps(
         path, [*several(column)[::-1], *keys], where=where, sheet=sheet, **options
     ) as table:
         times = times_in(table, column, number_unit, dated=True)
-        keep_first(times, first, dayfirst)
+        keep_first(times, first, keys, dayfirst)
         keep_weekdays(table, times, weekdays, dayfirst)
         groups = elapsed.groups_of(table, [table.locate(key) for key in keys])
         if from_zero:

@@ -37,12 +37,12 @@ def clock(seconds: float, length: float) -> str:
     return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}" + ((f":{rest:02g}") if length % 60 else "")
 
 
-def missing_days(days: Sequence[Any]) -> list[str]:
-    """Days of the week that never occur, such as weekends, are taken for closed."""
+def missing_days(days: Sequence[Any], *, are_chosen: bool) -> list[str]:
+    """A weekend that never occurs is taken for closed. So is any day, if weekdays `are_chosen`."""
     if not all(isinstance(day, datetime.date) for day in days):
         return []
     present = {day.toordinal() for day in days}
-    closed = {6, 0} - {n % 7 for n in present}
+    closed = set(range(7) if are_chosen else (6, 0)) - {n % 7 for n in present}
     absent = [
         n for n in range(min(present), max(present)) if n not in present and n % 7 not in closed
     ]
@@ -92,7 +92,8 @@ def silent_stretches(cells: Array) -> dict[int, tuple[int, int]]:
                     else others / (len(cells) - 1)
                 )
             else:  # from the quieter of its neighbours
-                expected = (stop - start) * min(counts[start - 1], counts[stop]) / 2
+                beside = np.r_[0, counts, 0][[start, stop + 1]]
+                expected = (stop - start) * beside.min() / 2
             if expected > SILENCE:
                 found[row] = (start, stop)
     return found

@@ -18,9 +18,10 @@ PATTERNS = [
     (r"(?<=\d) (?:de|del|[\u0433\u0440r]\.)(?= |$)|(?<=[a-z]) del?(?= \d)", ""),
     (r"(?<=\d )(\d\d?)\.(\d\d)\.(\d\d(?:\.\d+)?)(?= ?[ap]m$|$)", r"\1:\2:\3"),
     (r"(?<=\d\d )(\d\d?)\.(\d\d)(?= ?[ap]m$|$)", r"\1:\2"),
+    (r" Uhr$", ""),
     (r" ([ap]m) ?([\d:]+)$", r" \2 \1"),
 ]
-DURATION = re.compile(r"P[\dT][\d.WDTHMS]+|(?:[\d.]+ ?(?:d|h|m|s|ms)[a-z]*,? ?)+", re.IGNORECASE)
+DURATION = re.compile(r"P[\dT][\d.WDTHMS]+|(?:[\d.]+ ?(?:d|h|m|s|ms)[a-z]*,? ?)+")
 WITH_DAYS = re.compile(r"(\d+)\.(\d\d:\d\d:\d\d(?:\.\d+)?)")
 
 
@@ -59,6 +60,6 @@ def seconds_in(text: str) -> float:
     import pandas
 
     with contextlib.suppress(ValueError, OverflowError):
-        usual = text.upper() if text[0] in "Pp" else re.sub(r"(min|sec|hr)s\b", r"\1", text.lower())
+        usual = re.sub(r"(?<=[\d ])d\b", "D", re.sub(r"(min|sec|hr)s\b", r"\1", text))
         return float(pandas.Timedelta(usual).total_seconds())
     return math.nan

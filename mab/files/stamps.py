@@ -65,8 +65,11 @@ def is_date(text: str) -> bool:
 
 def stamp_by(form: str, cell: Cell) -> Stamp | None:
     """By a format of `datetime.strptime`."""
+    text = text_of(cell)
     try:
-        at = datetime.datetime.strptime(text_of(cell), form)
+        if text.isdecimal():  # as a number it has lost any leading zero
+            text = text.zfill(len(datetime.datetime(2000, 11, 22).strftime(form)))
+        at = datetime.datetime.strptime(text, form)
     except (ValueError, re.error):
         return None
     offset = (at.utcoffset() or datetime.timedelta()).total_seconds()

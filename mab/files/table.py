@@ -189,6 +189,8 @@ class Table:
             if others:
                 choices = ", ".join(map(self.name, [column, *others]))
                 raise InvalidValue(f"several columns could be meant: {choices}. Give column=.")
+        if self._has_heading and str(column) in self.headings:  # a frame's heading may be a number
+            return self.headings.index(str(column))
         return locate(column, self.headings, self.width)
 
     def value_columns(self) -> list[int]:

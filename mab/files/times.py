@@ -161,7 +161,7 @@ class Times:
         if self.dated:
             seconds += DAY * np.array([day_number(date, dayfirst) for date in self.dates()])
         if zone and local == self.zoned and np.isfinite(seconds).all():
-            return _converted(seconds, zone, to_local=local)
+            return converted(seconds, zone, to_local=local)
         return seconds
 
     @property
@@ -174,7 +174,7 @@ class Times:
         return self.table.place(self.table.kept[self.dates().index(date)], column)
 
 
-def _converted(seconds: Array, zone: str, *, to_local: bool) -> Array:
+def converted(seconds: Array, zone: str, *, to_local: bool) -> Array:
     """From UTC to a zone's clock, or back. Of an hour that comes twice, the first is taken."""
     import pandas
 

@@ -114,11 +114,7 @@ def read_values(
 
 def _are_words(table: Table, column: int) -> bool:
     texts = {text_of(cell).lower() for cell in table.cells(column) if not is_missing(cell)}
-    return (
-        bool(texts - YES_OR_NO.keys())
-        and not any(re.search(r"\d", text) for text in texts)
-        and not texts & YES_OR_NO.keys()
-    )
+    return bool(texts - YES_OR_NO.keys()) and not any(re.search(r"\d", text) for text in texts)
 
 
 def note_cap(table: Table, values: Array) -> None:

@@ -74,8 +74,7 @@ def test_an_option_without_effect_is_named():
 
 
 def test_days_are_chosen_by_weekday_and_a_rare_kind_keeps_the_days_without_it():
-    with warns("no rows for"):
-        weekend = mab.read_counts(LOG, "at", period="1h", weekdays=["Sat", "sunday"])
+    weekend = mab.read_counts(LOG, "at", period="1h", weekdays=["Sat", "sunday"])
     assert [day.day for day in weekend.index] == [6, 7, 13, 14]
     assert len(mab.read_values(LOG, "seconds", weekdays=["Mon"])) == 6
     assert mab.read_gaps(LOG, "at", weekdays=["Mon"], unit="min").tolist() == [15, 35] * 2
@@ -243,3 +242,38 @@ def test_a_study_file_from_a_windows_editor_is_read(tmp_path):
 def test_labels_whose_encoding_was_guessed_are_named(saved):
     with warns("not in UTF-8"):
         mab.read_values(saved("kind\nПило\nLab".encode("cp1251")), "kind")
+
+
+@pytest.mark.parametrize("columns", [("s", "e"), (["date", "s"], ["date", "e"])])
+def test_a_zone_applies_to_a_shift_whose_end_has_no_date(saved, columns):
+    path = saved("date,s,e\n2024-03-30,22:00,6:00\n2024-06-10,22:00,6:00\n2024-06-11,9:00,9:30")
+    hours = mab.read_durations(path, *columns, overnight=True, tz="Europe/Berlin", unit="h")
+    assert hours.tolist() == [7, 8, 0.5]
+
+
+def test_tickets_whose_numbers_start_again_each_day():
+    log = LOG.assign(ticket=np.tile([1, 1, 2], 14), day=LOG["at"].dt.date)
+    with warns("start again each day"):
+        mab.read_counts(log, "at", period="1h", first="ticket")
+    assert mab.read_counts(log, "at", period="1h", first=["day", "ticket"]).sum().sum() == 28
+
+
+def test_an_open_stay_lasts_to_the_end_of_the_whole_log(saved):
+    path = saved("s,e,k\n2024-01-01,2024-01-03,a\n2024-01-05,,a\n2024-03-01,2024-03-05,b")
+    with warns("lower bounds"):
+        stays = mab.read_durations(path, "s", "e", still_open=True, where={"k": "a"}, unit="d")
+    assert stays.tolist() == [2, 60]
+
+
+def test_numbers_as_headings_times_without_their_zero_and_codes_like_durations(saved):
+    assert mab.read_values(pd.DataFrame({1: [5, 6], 2: [7, 3]}), 1).tolist() == [5, 6]
+    assert mab.read_durations(saved("s,e\n115,145"), "s", "e", format="%H%M").tolist() == [1800]
+    assert mab.read_values(saved("x\nYes\nNo\nMaybe"), "x").tolist() == ["Yes", "No", "Maybe"]
+    with pytest.raises(mab.MabError, match="not a number"):
+        mab.read_values(saved("ward\n3D\n4D"), "ward")
+
+
+def test_one_night_is_chosen_by_the_day_on_which_it_began():
+    log = pd.DataFrame({"t": ["2024-03-08 22:30", "2024-03-09 01:00", "2024-03-09 23:00"]})
+    table = mab.read_counts(log, "t", period="4h", hours="22:00..6:00", weekdays=["Fri"])
+    assert table.to_numpy().tolist() == [[2, 0]]
