@@ -140,7 +140,7 @@ def test_one_day_has_a_poisson_counts_doubt():
     total = limits(given, lambda rows: rows[:, :3].sum(axis=1))
     assert total == pytest.approx(stats.gamma.interval(0.95, 34.5), rel=0.02)
     assert limits(given) == pytest.approx(stats.gamma.interval(0.95, 4.5), rel=0.07)
-    assert not said(given)
+    assert "cannot show how days differ" in said(given)
 
 
 def test_smoothing_calms_noise_and_keeps_a_spike():

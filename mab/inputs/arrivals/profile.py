@@ -12,7 +12,7 @@ from scipy import stats
 from mab.arrays import Array, Rng
 from mab.errors import InvalidValue
 from mab.files.days import in_order
-from mab.findings import WIRING, Finding
+from mab.findings import OBSERVATIONS, WIRING, Finding
 from mab.inputs.arrivals.levels import standard_levels
 from mab.inputs.arrivals.poisson import Profile
 from mab.inputs.arrivals.smoothing import Smoother
@@ -37,6 +37,8 @@ MOST_BLOCKS = 16
 # A first design need not vary more moments than this, however many periods there are.
 ESSENTIAL = 8
 MOST_PERIODS = 1_000
+# Fewer days than this say next to nothing of how days differ.
+FEW_DAYS = 3
 
 
 class RateProfile(Fit):
@@ -176,8 +178,12 @@ class RateProfile(Fit):
         )
 
     def check(self) -> Iterator[Finding]:
-        """Even one day is many observations."""
-        return iter(())
+        """Even one day is many observations, but of that day only."""
+        if self.n_days < FEW_DAYS:
+            yield OBSERVATIONS.doubts(
+                f"{counted(self.n_days, 'day')} cannot show how days differ, so the interval holds "
+                f"only for days like that. For other days, log at least {FEW_DAYS}."
+            )
 
     def check_use(self, name: str, use: Use | None) -> Iterator[Finding]:
         if self.moments[-1] and use and use & ~(Use.MEAN | Use.SPREAD) == Use.PARAMS:
