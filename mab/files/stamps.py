@@ -18,6 +18,7 @@ COMPACT = re.compile(
     r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))"
     r"(?:T?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?(Z?))?"
 )
+USUAL = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d):([0-5]\d):([0-5]\d)")
 SECONDS = {
     name: seconds
     for seconds, names in {
@@ -50,6 +51,8 @@ def stamp_of(cell: Cell) -> Stamp | None:
     """As it is written, or failing that as it would usually be."""
     if len(text := text_of(cell)) > LONGEST_VALUE:
         return None
+    if usual := USUAL.fullmatch(text):  # several times faster, for long logs
+        return Stamp(usual[1], HOUR * int(usual[2]) + 60 * int(usual[3]) + float(usual[4]))
     stamp = _as_written(text)
     if (stamp and (not stamp.date or is_date(stamp.date))) or not re.search(r"\d.*\d{2}.*\d", text):
         return stamp
