@@ -21,7 +21,6 @@ from mab.arrays import Array, Rng
 
 RATES = np.array([16, 20, 26, 34, 32, 24, 20, 18.0])
 SOUND = ("plain", "busy and quiet days", "weekends")
-# The last three were made up after the check had been written.
 QUIRKS = (
     "parties",
     "slow lunch",

@@ -39,7 +39,7 @@ class Untouched(Check):
                 for i, (s, seed) in enumerate(plan)
             ]
         )
-        self.allowance.spend(len(plan) + 1)
+        self.allowance.spend(len(plan))  # feeding back repeats a run, beside the budget
         runs = [(s, each) for (s, _), each in zip(plan, found, strict=True) if each.reference]
         own = [each for s, each in runs if s == scripts[0]]
         if not own:  # the script needs what it is given, or fails anyway

@@ -10,7 +10,7 @@ from typing import Any
 
 from mab.cli.input_table import input_of
 from mab.cli.keys import OPTIONS, check_keys
-from mab.errors import InvalidValue, check_known, noting_findings
+from mab.errors import InvalidValue, check_known, notify, noting_findings
 from mab.files.grid import decoded
 from mab.inputs.sampler import checked_scale, with_scale
 from mab.models import functions
@@ -160,6 +160,8 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         content = path.read_bytes()
         text = decoded(content, ())
+        if b"\0" not in content and text.encode(errors="replace") not in content:
+            notify(f"{path.name} is not in UTF-8. If its words look wrong, save it as UTF-8.")
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InvalidValue(

@@ -148,8 +148,8 @@ def test_a_study_file_reads_the_same_as_windows_saves_it(study):
         study.write_bytes(text.encode(encoding))
         assert StudyFile(study).title == text[9:13]
     study.write_bytes(text.encode("cp1252"))
-    with pytest.raises(mab.MabError, match="Save it as UTF-8"):
-        StudyFile(study)
+    with pytest.warns(mab.MabWarning, match="save it as UTF-8"):
+        assert StudyFile(study).title == text[9:13]
 
 
 def test_an_error_is_a_failure_without_a_traceback(tmp_path):

@@ -11,7 +11,6 @@ from typer.testing import CliRunner
 import mab
 from mab.cli.app import app
 from mab.cli.input_table import input_of
-from mab.cli.study_file import StudyFile
 
 pytestmark = pytest.mark.filterwarnings("error::mab.MabWarning")
 STARTS = pd.date_range("2024-04-01 9:00", periods=14, freq="D").repeat(3)
@@ -231,12 +230,6 @@ def test_fit_heeds_censoring(saved, monkeypatch):
         said = CliRunner().invoke(app, words, catch_exceptions=False).stdout
     rate = float(said.split("rate ")[1].split()[0])
     assert rate == pytest.approx(np.sum(lives < 60) / lives.clip(max=60).sum(), rel=0.01)
-
-
-def test_a_study_file_from_a_windows_editor_is_read(tmp_path):
-    text = 'title = "Durée"\n[inputs.x]\nvalues = [1, 2, 4]\n'
-    (tmp_path / "s.toml").write_bytes(text.encode("cp1252"))
-    assert StudyFile(tmp_path / "s.toml").title == "Durée"
 
 
 def test_labels_whose_encoding_was_guessed_are_named(saved):

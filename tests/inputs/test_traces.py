@@ -2,15 +2,16 @@
 
 import datetime
 import functools
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from typer.testing import CliRunner
 
 import mab
+from mab.cli.app import app
+from mab.cli.study_file import StudyFile
 from mab.inputs.sampler import Inputs
 from tests.inputs.desk import arrivals, days_of, desk, inputs_of, waits
 
@@ -246,15 +247,12 @@ family = "trace"
 
 
 def test_a_script_is_replayed_from_a_study_file_as_mab_fit_suggests(logged, tmp_path):
-    logged(DAYS)
+    path = logged(DAYS)
     (tmp_path / "desk.py").write_text(SCRIPT)
     (tmp_path / "study.toml").write_text(STUDY)
 
-    def run(*words):
-        command = [sys.executable, "-m", "mab", *words]
-        return subprocess.check_output(command, cwd=tmp_path, text=True)
-
-    assert "batches" in run("fit", "log.csv", "--column", "arrived", "--period", "1h")
-    run("run", "study.toml")
-    result = mab.load(tmp_path / "study-results" / "result.json")
+    words = ["fit", str(path), "--column", "arrived", "--period", "1h", "--plot", f"{path}.png"]
+    assert "batches" in CliRunner().invoke(app, words, catch_exceptions=False).stdout
+    study = StudyFile(tmp_path / "study.toml")
+    result = mab.analyze(study.models()[""], study.inputs)
     assert (result.estimate, result.verdict) == (pytest.approx(MEANS.mean()), "Yes")

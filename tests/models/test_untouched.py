@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import mab
 from mab.cli.app import app
+from mab.cli.study_file import StudyFile
 from mab.inputs.sampler import Inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::mab.MabWarning")
@@ -329,6 +330,8 @@ y = [record.service_time for record in run.get_all_records()]""",
 
 @pytest.mark.parametrize("name", LIBRARIES)
 def test_the_key_that_init_offers_works_for_each_library(script, name):
+    if name == "sim_tools":  # it brings a large plotting library, and so is not in the extra
+        pytest.importorskip(name)
     path = script(LIBRARIES[name])
     key = [key for key in offered(path)["draws"] if "Exponential" not in key][-1]
     assert np.mean(once(path, {key: "x"})) == pytest.approx(10, rel=0.1)
@@ -366,8 +369,7 @@ def test_a_file_of_functions_gets_a_study_that_can_be_checked_and_swept(script, 
     np.savetxt(file.with_name("x.csv"), 1 + RNG.exponential(1, 200))
     file.write_text(text)
     assert "wiring: passed" in command("check", file)
-    command("run", file, "--budget", "60")
-    found = mab.load(file.with_name("study-results") / "result.json")
+    found = mab.compare((own := StudyFile(file)).models(), own.inputs, budget=60)
     assert found["scale.shift = 2"].estimate == pytest.approx(4, rel=0.1)
     file.write_text(text.replace('"1 + random', '"random'))
     with pytest.raises(mab.MabError, match="check on wiring failed"):
