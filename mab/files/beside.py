@@ -13,7 +13,7 @@ from mab.files.numbers import read_numbers
 from mab.files.source import source_of
 from mab.files.stamps import stamp_of
 from mab.files.table import opened
-from mab.files.times import date_text, holds_dates
+from mab.files.times import date_text, first_dated_column
 
 
 def read_beside(
@@ -52,8 +52,7 @@ def read_days(data: Any) -> Array | None:
     for sheet, rows in source.rows.items():
         with opened(source.origin, [], quiet=True, sheet=sheet) as table:
             table.kept = rows.tolist()
-            dated = (at for at in range(table.width) if holds_dates(table, at, or_times=True))
-            if (at := next(dated, None)) is None or table.absent(at):
+            if (at := first_dated_column(table)) is None or table.absent(at):
                 return None
             parts.append(_day_labels(table.cells(at), ""))
     return np.concatenate(parts)

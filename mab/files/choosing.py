@@ -11,7 +11,7 @@ from mab.files.cells import plain
 from mab.files.layout import Column
 from mab.files.stamps import DAY, EPOCH
 from mab.files.table import Table, several
-from mab.files.times import Times, holds_dates
+from mab.files.times import Times, first_dated_column
 
 WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
@@ -46,8 +46,7 @@ def keep_weekdays(
         return
     wanted = [_number_of(each) for each in several(weekdays)]
     if not (times and times.dated):
-        dated = (at for at in range(table.width) if holds_dates(table, at, or_times=True))
-        if (at := next(dated, None)) is None:
+        if (at := first_dated_column(table)) is None:
             raise InvalidValue("weekdays= needs a column of dates. Choose rows with where=.")
         times = Times(table, at)
     own = times

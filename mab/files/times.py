@@ -260,6 +260,11 @@ def holds_dates(table: Table, column: int, *, or_times: bool = False) -> bool:
     return 2 * len(dates) > len(cells) and (or_times or not timed)
 
 
+def first_dated_column(table: Table) -> int | None:
+    """The first that holds dates, with or without times."""
+    return next((at for at in range(table.width) if holds_dates(table, at, or_times=True)), None)
+
+
 def date_columns_for(table: Table, column: int) -> list[int]:
     """The columns that could date these clock times: any named like them, then the nearest."""
 

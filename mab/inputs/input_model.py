@@ -132,3 +132,11 @@ def _same(a: Any, b: Any) -> bool:
     if isinstance(a, float) and isinstance(b, float | int):
         return math.isclose(a, b, rel_tol=1e-4, abs_tol=1e-12)
     return bool(a == b)
+
+
+def plain_values(values: Array, whole: list[bool]) -> list[Any]:
+    """`InputModel.plain`, with integers in the columns that are `whole`."""
+    if values.ndim == 1:
+        return (values.astype(int) if whole[0] else values).tolist()
+    columns = (x.astype(int) if w else x for x, w in zip(values.T, whole, strict=True))
+    return list(zip(*(column.tolist() for column in columns), strict=True))

@@ -13,7 +13,7 @@ import numpy as np
 
 from mab.arrays import Array, Rng
 from mab.inputs.arrivals.poisson import Arrivals, Profile
-from mab.inputs.input_model import InputModel
+from mab.inputs.input_model import InputModel, plain_values
 from mab.inputs.sampler import Distribution
 
 # The model's clock is a sum of gaps, and may miss a logged time by this many periods.
@@ -45,10 +45,7 @@ class LoggedValues(InputModel):
         return self.typed(self.values[rng.integers(len(self.values), size=size)])
 
     def plain(self, values: Array) -> list[Any]:
-        if values.ndim == 1:
-            return (values.astype(int) if self.whole[0] else values).tolist()
-        columns = (x.astype(int) if w else x for x, w in zip(values.T, self.whole, strict=True))
-        return list(zip(*(column.tolist() for column in columns), strict=True))
+        return plain_values(values, self.whole)
 
     def sampler(self, seed: int, index: int) -> Distribution:
         return _InTurn(self, seed, index)

@@ -10,7 +10,7 @@ from numpy.random import default_rng
 
 from mab.arrays import Array, Rng
 from mab.inputs.empirical import cells
-from mab.inputs.input_model import InputModel
+from mab.inputs.input_model import InputModel, plain_values
 from mab.inputs.parametric.families import FAMILIES
 from mab.inputs.parametric.family import nearest_of
 from mab.inputs.parametric.influence import of_mean_and_sd
@@ -49,10 +49,7 @@ class Reweighted(InputModel):
         return values.astype(int) if are_counts else values
 
     def plain(self, values: Array) -> list[Any]:
-        if values.ndim == 1:
-            return (values.astype(int) if self.whole[0] else values).tolist()
-        columns = (x.astype(int) if w else x for x, w in zip(values.T, self.whole, strict=True))
-        return list(zip(*(column.tolist() for column in columns), strict=True))
+        return plain_values(values, self.whole)
 
     def _influence(self, x: Array, excess: float) -> list[Any]:
         """Given its features, a resample's weights are on average a linear tilt by those."""
