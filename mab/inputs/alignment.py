@@ -15,6 +15,11 @@ from mab.inputs.fit import Fit
 SAME_ROWS = 0.8
 # A fit draws a warning if this share of its values is from outside the hours of the arrivals.
 LEFT_OUT = 0.05
+UNMATCHED = (
+    "its values are replayed in the order of their rows, which could not be matched with those of "
+    "the arrivals. The log of arrivals is not in the order of time, so customers may get values "
+    "that were not theirs. Read both from one file or data frame, with where=, or sort it by time."
+)
 
 
 def aligned(fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], list[Finding]]:
@@ -22,6 +27,8 @@ def aligned(fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], list[Finding]]:
     found, findings = _on_one_clock(fits), []
     for name, fit in fits.items():
         if not (logged := logged_with(fit.observations, fits)):
+            if fit.layout.days and fit.observations.n_groups and _has_unsorted_trace(fits):
+                findings.append(OBSERVATIONS.doubts(UNMATCHED).about(name))
             continue
         found[name] = fit.with_times(*logged)
         share = np.mean((logged[1] < 0) & np.isfinite(logged[2]))
@@ -50,6 +57,17 @@ def aligned(fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], list[Finding]]:
         "every input with where=, or fit the input that lacks them."
     )
     return found, findings + ([OBSERVATIONS.doubts(text)] if lost else [])
+
+
+def _has_unsorted_trace(fits: Mapping[str, Fit]) -> bool:
+    """Whether arrivals are replayed from a log whose times go back within a day."""
+    for fit in fits.values():
+        if fit.layout.days and (file := fit.observations.file) and (log := file.arrivals):
+            kept = np.flatnonzero(log.days >= 0)
+            rows = kept[np.argsort(log.days[kept], kind="stable")]
+            if ((np.diff(log.seconds[rows]) < 0) & (np.diff(log.days[rows]) == 0)).any():
+                return True
+    return False
 
 
 def logged_with(

@@ -168,6 +168,14 @@ def test_values_read_in_another_way_still_go_with_the_rows_of_their_arrivals(log
     assert result.estimate == pytest.approx(np.mean([waits(*d).mean() for d in days]), rel=0.01)
 
 
+def test_values_that_cannot_be_matched_with_an_unsorted_log_are_doubted(logged):
+    log = pd.read_csv(path := logged(days_of(8, "slow hour"), shuffled=True))
+    service = mab.Input(mab.read_values(log[1:], "minutes"), "trace")
+    with pytest.warns(mab.MabWarning, match="could not be matched"):
+        result = mab.analyze(desk, inputs_of(path, "trace") | {"service": service}, rng=1)
+    assert result.verdict == "With care"
+
+
 @pytest.mark.parametrize("says_so", [False, True])
 def test_a_clock_that_starts_again_is_on_the_next_day(logged, says_so):
     def three_days(inputs, seed):
