@@ -56,6 +56,10 @@ class InputModel(ABC):
         """Draws as Python's own values. A row becomes a tuple."""
         return values.tolist() if values.ndim == 1 else list(map(tuple, values.tolist()))
 
+    def as_drawn(self, values: list[Any]) -> Array:
+        """The inverse of `plain`."""
+        return np.array(values, dtype=float)
+
     def controls(self, x: Array) -> Array:
         """Sums over these draws, all but the count with mean 0. Empty if none is known.
 

@@ -21,6 +21,7 @@ class Layout:
         behind a resample, and only resamples are distributions.
     details : the moments that stand only for the fine detail of a shape.
     essential : how many moments a design must be large enough to vary, if not all.
+    implied : of the shares of labels, the position of the one that is left out of the moments.
     days : the names of the days that it replays, if it does.
     """
 
@@ -31,6 +32,7 @@ class Layout:
     has_key: bool = False
     details: frozenset[str] = frozenset()
     essential: int | None = None
+    implied: int | None = None
     days: tuple[str, ...] = ()
 
     def columns(self, of_moments: object, of_key: bool) -> Array:

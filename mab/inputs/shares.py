@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -40,8 +41,16 @@ class Choice(InputModel):
         choices = np.array(values, dtype=None if all(map(_is_number, values)) else object)
         return choices[np.cumsum(probabilities[:-1]).searchsorted(rng.random(size), side="right")]
 
+    def as_drawn(self, values: list[Any]) -> Array:
+        return np.array(values, dtype=object)
+
     def controls(self, x: Array) -> Array:
-        return np.zeros(0)
+        """Each share's influence is its count less the expected one. The first sum ranks them."""
+        counts, values = Counter(x.tolist()), self.params["values"]
+        excess = np.subtract(
+            [counts[v] for v in values], len(x) * np.array(self.params["probabilities"])
+        )
+        return np.array([excess @ np.arange(len(values)), len(x), *excess])
 
     @property
     def is_discrete(self) -> bool:
@@ -58,6 +67,9 @@ class Shares(Fit):
     `codes` has each observation's position among the `names`.
     """
 
+    # Whether the controls of its distributions have the implied share too.
+    _counts_all = False
+
     def __init__(
         self,
         family: str,
@@ -70,7 +82,10 @@ class Shares(Fit):
         self._names, self._codes, self._counts, self._implied = names, codes, counts, implied
         labels = tuple(f"share of {name}" for i, name in enumerate(names) if i != implied)
         moments = np.delete(counts / observations.size, implied)
-        super().__init__(family, observations, Layout(labels, (False,) * len(labels)), moments)
+        layout = Layout(
+            labels, (False,) * len(labels), implied=implied if self._counts_all else None
+        )
+        super().__init__(family, observations, layout, moments)
 
     def resample(self, n: int, rng: Rng, *, adjusted: bool) -> Array:
         counts, size = self._counts, self.observations.size
@@ -117,6 +132,8 @@ class YesOrNo(Shares):
 
 
 class Categorical(Shares):
+    _counts_all = True
+
     def __init__(self, observations: Observations, family: str) -> None:
         given, times = observations.values, observations.counts
         if observations.figures is not None:

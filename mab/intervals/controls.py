@@ -4,139 +4,64 @@ A queue whose service times happened to be long has a long wait. The sum of an i
 known mean, so its effect can be subtracted without moving the output's mean.
 """
 
-import functools
-
 import numpy as np
 
 from mab.arrays import Array
-from mab.design.coordinates import Coordinates
-from mab.inputs.space import MomentSpace
-from mab.kriging.slopes import Contrasts
-from mab.simulation.controls import Controls
 
-# The most inputs that are used, and the degrees of freedom that each of them needs.
-MOST_CONTROLS, FREEDOM_EACH = 12, 6
-# The correction stands if it leaves a typical point at most this share of its variance.
-WORTHWHILE = 0.9
+# A point is corrected by the coefficients from the other folds, so that its mean stays unbiased.
+FOLDS = 10
+# The most controls in the regression, whose time is cubic, and the steps in fitting its penalties.
+MOST_CONTROLS, STEPS = 200, 6
+# With a larger share of points whose replications agree, the output counts a rare event.
+TIED = 0.05
 
 
-def controlled(values: Array, controls: Array, points: Array, sds: Array) -> Array:
-    """The replications' values less what their controls explain, or as they are if that is little.
+def controlled(values: Array, controls: Array, groups: Array, points: Array, sds: Array) -> Array:
+    """The replications' values less what their controls explain, unless that adds noise.
 
-    Effects are estimated within design points, in proportion to `sds`, each replication's rough
-    sd. A point is corrected by the other points' estimate, so that its mean stays unbiased.
+    This is a ridge regression within design points, with a penalty for each of the `groups` of
+    columns. Effects are in proportion to `sds`, each replication's rough sd.
     """
     _, place, counts = np.unique(points, return_inverse=True, return_counts=True)
-
-    by_point, centred = functools.partial(_by_point, place), functools.partial(_centred, place)
-    x, y = centred(controls), centred(values) / sds
-    chosen = _influential(x, y, freedom=len(values) - len(counts))
-    if not chosen.size:
+    x, y = within(place, controls), within(place, values) / sds
+    is_tied = (np.bincount(place, y**2) < 1e-20)[counts > 1]
+    if not x.any() or is_tied.mean() > TIED:  # a rare event's zeros must stay zeros
         return values
-    x = x[:, chosen]
-    squares, products = by_point(x[:, :, None] * x[:, None]), by_point(x * y[:, None])
-    inverses = np.linalg.pinv(squares.sum(axis=0) - squares, hermitian=True)
-    effects = np.einsum("pij,pj->pi", inverses, products.sum(axis=0) - products)
-    corrected = values - sds * np.einsum("ri,ri->r", controls[:, chosen], effects[place])
-    before, after = (by_point(centred(each) ** 2)[counts > 1] for each in (values, corrected))
-    if np.mean(before == 0) > 0.05:  # a rare event, whose zeros must stay zeros
-        return values
-    ratios = np.maximum(after[before > 0] / before[before > 0], 1e-12)
-    return corrected if np.log(ratios).mean() < np.log(WORTHWHILE) else values
+    norms = np.linalg.norm(x, axis=0)
+    chosen = np.flatnonzero(norms > 1e-9)
+    chosen = chosen[np.argsort(-np.abs(y @ x)[chosen] / norms[chosen])[:MOST_CONTROLS]]
+    groups = np.unique(groups[chosen], return_inverse=True)[1]
+    scales = np.sqrt(np.bincount(groups, norms[chosen] ** 2))[groups]
+    x, controls = x[:, chosen] / scales, controls[:, chosen] / scales
+    squares, products = x.T @ x, x.T @ y
+    squares += np.diag(_penalties(squares, products, y @ y, len(y) - len(counts), groups))
+    explained = np.zeros(len(y))
+    for held in (place % FOLDS == fold for fold in range(FOLDS)):
+        effects = np.linalg.solve(squares - x[held].T @ x[held], products - x[held].T @ y[held])
+        explained[held] = controls[held] @ effects
+    left = y - within(place, explained)
+    return values - sds * explained if left @ left < y @ y else values
 
 
-def least_noisy(
-    values: Array, combined: Array, controls: Array, points: Array, sds: Array
-) -> Array:
-    """`controlled`, after a correction by one `combined` control if that leaves less noise."""
-    first = controlled(values, combined[:, None], points, sds)
-    starts = [values] if first is values else [values, first]
-    return min(
-        (controlled(each, controls, points, sds) for each in starts),
-        key=lambda each: np.sum((_centred(points, each) / sds) ** 2),
-    )
+def _penalties(squares: Array, products: Array, total: float, freedom: int, groups: Array) -> Array:
+    """Those of the greatest marginal likelihood, by MacKay's (1992) updates.
 
-
-def _influential(x: Array, y: Array, freedom: int) -> Array:
-    """The columns of `x` that are most clearly correlated with `y`."""
-    norms = np.linalg.norm(x, axis=0) * np.linalg.norm(y)
-    scores = np.sqrt(freedom) * np.abs(y @ x) / np.where(norms > 0, norms, np.inf)
-    best = np.argsort(-scores, kind="stable")[: min(MOST_CONTROLS, freedom // FREEDOM_EACH)]
-    return best[scores[best] > np.sqrt(2 * np.log(len(scores)))]  # the best by chance alone
-
-
-def candidates(controls: Controls, space: MomentSpace) -> Array:
-    """Columns for `controlled`: each input's sum, and what each later moment's influence adds."""
-    found = []
-    for name, (i, start, width) in space.places.items():
-        own = np.column_stack(
-            [controls.sums[:, i], controls.influence[:, start + 1 : start + width]]
-        )
-        if (projection := space.fits[name].layout.projection) is not None:
-            own = np.c_[own[:, 0], controls.influence[:, start : start + width] @ projection]
-        if own.any():
-            basis, factor = np.linalg.qr(own)
-            left = np.abs(factor.diagonal())
-            found.append(basis[:, left > 0.01 * np.linalg.norm(own, axis=0)[: len(left)]])
-    return np.hstack(found) if found else controls.sums[:, :0]
-
-
-def shifts(
-    controls: Controls, moments: Array, coordinates: Coordinates, draws: Array, owners: Array
-) -> Array:
-    """How far, in coordinates, each replication's draws look shifted from its point, `moments`.
-
-    `draws` is each input's expected number, or 0 to leave it out. `owners` has each column's input.
+    Each group has a further half of an observation at the penalty that would suit them all.
     """
-    expected = np.where(draws > 0, draws, np.inf)[..., owners]
-    return coordinates.encode_shifts(moments, controls.influence / expected)
+    penalties = np.full(len(groups), (groups.max() + 1) / freedom)
+    for _ in range(STEPS):
+        inverse = np.linalg.inv(squares + np.diag(penalties))
+        effects, used = inverse @ products, 1 - penalties * inverse.diagonal()
+        misfit = max(total - effects @ (2 * products - squares @ effects), 1e-10 * total)
+        sizes = effects**2 * max(freedom - used.sum(), 1) / misfit + 1e-12
+        pooled = sizes.sum() / used.sum()
+        own = (np.bincount(groups, used) + 0.5) / (np.bincount(groups, sizes) + 0.5 * pooled)
+        penalties = own[groups].clip(1e-8, 1e4)
+    return penalties
 
 
-def contrasts(
-    values: Array,
-    controls: Controls,
-    moments: Array,
-    place: Array,
-    sds: Array,
-    space: MomentSpace,
-    coordinates: Coordinates,
-) -> Contrasts | None:
-    """The replications as evidence on the gradient, in the inputs that the model only draws from.
-
-    `moments` has each replication's design point, `place` its number, and `sds` its rough sd.
-    """
-    known = np.isfinite(controls.draws)
-    inputs = (
-        controls.only_drawn & (known.mean(axis=0) > 0.5) & (np.nansum(controls.draws, axis=0) > 0)
-    )
-    rows: Array = np.asarray(known[:, inputs].all(axis=1))
-    if not (inputs.any() and rows.any()):
-        return None
-    _, group = np.unique(place[rows], return_inverse=True)
-    expected = np.zeros((rows.sum(), len(inputs)))
-    expected[:, inputs] = _expected(group, controls.draws[rows][:, inputs])
-    moved = shifts(controls.rows(rows), moments[rows], coordinates, expected, space.owners)
-    sds = sds[rows]
-    return Contrasts(
-        place[rows], _centred(group, values[rows]) / sds, _centred(group, moved) / sds[:, None]
-    )
-
-
-def _expected(place: Array, draws: Array) -> Array:
-    """The mean number of draws at each row's point, shrunk to the overall one as noise warrants."""
-    within, overall = _centred(place, draws), draws.mean(axis=0)
-    counts = np.bincount(place)
-    noise = (within**2).sum(axis=0) / max(len(place) - len(counts), 1) / counts[place, None]
-    real = np.maximum((draws - within).var(axis=0) - noise.mean(axis=0), 0)
-    trust = real / np.where(real + noise > 0, real + noise, 1)
-    return np.maximum(overall + trust * (draws - within - overall), overall / 100)
-
-
-def _by_point(place: Array, terms: Array) -> Array:
+def within(place: Array, terms: Array) -> Array:
+    """Each row less the mean of those in its place."""
     totals = np.zeros((place.max() + 1, *terms.shape[1:]))
     np.add.at(totals, place, terms)
-    return totals
-
-
-def _centred(place: Array, terms: Array) -> Array:
-    return terms - (_by_point(place, terms).T / np.bincount(place)).T[place]
+    return np.asarray(terms - (totals.T / np.bincount(place)).T[place])

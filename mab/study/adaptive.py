@@ -33,12 +33,12 @@ BATCH_POINTS, MOST_BATCH_POINTS = 24, 128
 EXPLORE, CENTRE, MOST_CENTRE = 0.14, 0.1, 0.35
 # The estimate has settled when its standard error is this share of the width and of its own size,
 # or else when it has the most replications of its own. The fewest show the noise there.
-ESTIMATE_SETTLED, FEWEST_AT_CENTRE, ENOUGH_AT_CENTRE = 0.05, 12, 80
+ESTIMATE_SETTLED, FEWEST_AT_CENTRE, ENOUGH_AT_CENTRE = 0.09, 12, 80
 # Values of one sign are skewed as far as they are noisy, and controls leave the skewness in. As in
 # Cochran's rule, their mean needs this many replications for each squared coefficient of variation.
 SKEWED = 300
 # The interval has settled when the standard errors of its limits add up to this share of its width.
-SETTLED = 0.05
+SETTLED = 0.18
 # Where a target is in doubt, this share of that: it keeps the error of `chance_met` near 0.02.
 NEAR_TARGET = 0.6
 # A percentile has not settled until this many entities are expected beyond it.

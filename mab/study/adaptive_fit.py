@@ -5,10 +5,12 @@ import math
 
 import numpy as np
 
+from mab.arrays import Array
 from mab.design.coordinates import FINE
 from mab.design.design import Design
-from mab.intervals import controls
+from mab.inputs.sampler import N_STRETCHES
 from mab.intervals.centring import centred
+from mab.intervals.controls import controlled, within
 from mab.intervals.estimand import Estimand
 from mab.intervals.estimate import estimate_at
 from mab.intervals.kriged import Kriged
@@ -16,6 +18,8 @@ from mab.intervals.response import Response
 from mab.kriging.generalized import Sample, fit_generalized, noise_of
 from mab.kriging.link import Link
 from mab.kriging.metamodel import Metamodel
+from mab.kriging.slopes import Contrasts
+from mab.simulation.controls import Controls
 from mab.study.method import Method
 
 
@@ -56,22 +60,43 @@ def _with_controls(
     sds = np.sqrt(noise_of(sample, earlier.link, latent))
     if not sds.all():
         return sample
-    space, coordinates = method.space, method.coordinates
-    place = np.searchsorted(estimand.by_point[0], estimand.points)
-    values, given, sds = estimand.values, estimand.controls, sds[place]
-    moments = design.points[estimand.points]
-    # The metamodel's gradient weighs all inputs' draws into one control, with one coefficient.
-    gradients = earlier.gradients(sample.x) * earlier.link.slope(latent)[:, None]
-    draws = np.nan_to_num(given.draws).mean(axis=0)
-    shifts = controls.shifts(given, moments, coordinates, draws, space.owners)
-    combined = np.einsum("ij,ij->i", gradients[place], shifts)
-    corrected = controls.least_noisy(
-        values, combined / sds, controls.candidates(given, space), place, sds
-    )
+    place, given = np.searchsorted(estimand.by_point[0], estimand.points), estimand.controls
+    owners, inputs = method.coordinates.owners, np.arange(len(method.space.fits))
+    # How far the draws look shifted from their point, times their number.
+    shifts = method.coordinates.encode_shifts(design.points[estimand.points], given.influence)
+    groups = np.r_[3 * inputs, 3 * owners + 1, 3 * inputs.repeat(N_STRETCHES) + 2]
+    controls = np.hstack([given.sums, shifts, given.stretches])
+    corrected = controlled(estimand.values, controls, groups, place, sds[place])
     return dataclasses.replace(
         _sample(method, dataclasses.replace(estimand, values=corrected), design),
-        contrasts=controls.contrasts(values, given, moments, place, sds, space, coordinates),
+        contrasts=contrasts(estimand.values, given, shifts, owners, place, sds[place]),
     )
+
+
+def contrasts(
+    values: Array, given: Controls, shifts: Array, owners: Array, place: Array, sds: Array
+) -> Contrasts | None:
+    """The replications as evidence on the gradient, in inputs that are only drawn from."""
+    known = np.isfinite(given.draws)
+    inputs = given.only_drawn & (known.mean(axis=0) > 0.5) & (np.nansum(given.draws, axis=0) > 0)
+    rows: Array = np.asarray(known[:, inputs].all(axis=1))
+    if not (inputs.any() and rows.any()):
+        return None
+    _, group = np.unique(place[rows], return_inverse=True)
+    expected = np.full((rows.sum(), len(inputs)), np.inf)
+    expected[:, inputs] = _expected(group, given.draws[rows][:, inputs])
+    moved = within(group, shifts[rows] / expected[:, owners]) / sds[rows, None]
+    return Contrasts(place[rows], within(group, values[rows]) / sds[rows], moved)
+
+
+def _expected(place: Array, draws: Array) -> Array:
+    """The mean number of draws at each row's point, shrunk to the overall one as noise warrants."""
+    apart, overall = within(place, draws), draws.mean(axis=0)
+    counts = np.bincount(place)
+    noise = (apart**2).sum(axis=0) / max(len(place) - len(counts), 1) / counts[place, None]
+    real = np.maximum((draws - apart).var(axis=0) - noise.mean(axis=0), 0)
+    trust = real / np.where(real + noise > 0, real + noise, 1)
+    return np.maximum(overall + trust * (draws - apart - overall), overall / 100)
 
 
 def _links(estimand: Estimand) -> list[Link]:

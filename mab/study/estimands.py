@@ -24,7 +24,7 @@ from mab.study.method import DAYS, Method
 # benchmark `decisions` measures what that does to coverage.
 SIGN_EVIDENCE = 20
 NONE = np.zeros(0, dtype=int)
-NOTHING = Column(NONE, NONE, np.zeros(0), Controls(NONE, NONE, NONE, NONE), NONE)
+NOTHING = Column(NONE, NONE, np.zeros(0), Controls(*[NONE] * 5), NONE)
 
 
 class Quantity(NamedTuple):
