@@ -20,7 +20,7 @@ from mab.inputs.sampler import Inputs
 PLAIN_RUNS = 400
 
 
-def _truth(world: World) -> float:
+def truth_of(world: World) -> float:
     """It does not depend on mab, so it is kept when the results are deleted."""
     path = harness.RESULTS / "truths" / f"{world.seed}.json"
     if not path.exists():
@@ -34,7 +34,11 @@ def _truth(world: World) -> float:
 def trial(seed: int, show: bool = False) -> dict[str, Any]:
     """One world's study, beside the truth and beside plain replications at the fitted inputs."""
     world = World(seed)
-    row: dict[str, Any] = {"tags": "|".join(world.tags), "truth": _truth(world), "size": world.size}
+    row: dict[str, Any] = {
+        "tags": "|".join(world.tags),
+        "truth": truth_of(world),
+        "size": world.size,
+    }
     row |= {"sound": world.is_sound, "enough": world.has_enough}
     try:
         with tempfile.TemporaryDirectory() as folder:
