@@ -18,7 +18,8 @@ def suspects(runner: Runner, tasks: Sequence[Task], count: int) -> list[Task]:
     """Checks of the `count` finished tasks that lie furthest from the others at their points.
 
     A replication that ran with another's parameters is pulled towards the middle of all, so of
-    two that disagree, the one nearer to that is taken.
+    two that disagree, the one nearer to that is taken. If most at its point were disturbed, it is
+    the sound one. So the second check is of the replication there that differs most from it.
     """
     tasks = [task for task in tasks if task.key not in runner.failures]
     tasks = [task for task in tasks if not runner.replications[task.key].cold]
@@ -36,7 +37,10 @@ def suspects(runner: Runner, tasks: Sequence[Task], count: int) -> list[Task]:
     means = np.zeros((len(counts), len(names)))
     np.add.at(means, place.ravel(), scores / counts[place.ravel(), None])
     apart = np.abs(scores - means[place.ravel()]) - 1e-6 * np.abs(scores)
-    order = np.argsort(-apart.max(axis=1), kind="stable")
+    order = np.argsort(-apart.max(axis=1), kind="stable").tolist()
+    beside = np.flatnonzero(place.ravel() == place.ravel()[order[0]])
+    opposite = beside[np.abs(scores[beside] - scores[order[0]]).max(axis=1).argmax()]
+    order = list(dict.fromkeys([order[0], int(opposite), *order]))
     return [tasks[i]._replace(is_check=True, watched=False) for i in order[:count]]
 
 

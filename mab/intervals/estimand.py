@@ -27,6 +27,7 @@ class Estimand:
     infinite : 0 for each resample with a finite mean; else inf, -inf, or NaN for inf - inf.
     infinite_at_fit : the same for the fitted inputs.
     target : the range that it should lie in.
+    is_difference : whether it is one, and so decides by its sign.
     probability : if it is a percentile, which; the values are then pseudo-values.
     n_beyond : for a percentile, the entities that are expected in its tail.
     step : for a percentile of whole numbers, their greatest common divisor. The values, bounds
@@ -42,6 +43,7 @@ class Estimand:
     infinite: Array
     infinite_at_fit: float
     target: tuple[float, float] = UNBOUNDED
+    is_difference: bool = False
     probability: float = 0.0
     n_beyond: float = math.inf
     step: float = 0.0
@@ -65,6 +67,11 @@ class Estimand:
         if not np.isfinite(self.values).all():
             return "undefined"
         return "ok" if self.values.size and np.ptp(self.values) else "constant"
+
+    @property
+    def decisive(self) -> tuple[float, ...]:
+        """The values at which a limit would change a decision."""
+        return (0.0,) if self.is_difference and self.limits == UNBOUNDED else self.target
 
     @property
     def is_noisy(self) -> bool:

@@ -31,20 +31,19 @@ BATCH_POINTS, MOST_BATCH_POINTS = 24, 128
 # while the estimate has not settled. The limits get the rest, and nearly everything while there are
 # fewer than FEWEST replications.
 EXPLORE, CENTRE, MOST_CENTRE = 0.14, 0.1, 0.35
-# The estimate has settled when its standard error is this share of the width and of its own size,
-# or else when it has the most replications of its own. The fewest show the noise there.
-ESTIMATE_SETTLED, FEWEST_AT_CENTRE, ENOUGH_AT_CENTRE = 0.09, 12, 80
+# The fewest replications at the fitted inputs show the noise there, and the most always suffice.
+FEWEST_AT_CENTRE, ENOUGH_AT_CENTRE = 12, 80
 # Values of one sign are skewed as far as they are noisy, and controls leave the skewness in. As in
 # Cochran's rule, their mean needs this many replications for each squared coefficient of variation.
 SKEWED = 300
-# The interval has settled when the standard errors of its limits add up to this share of its width.
-SETTLED = 0.18
-# Where a target is in doubt, this share of that: it keeps the error of `chance_met` near 0.02.
-NEAR_TARGET = 0.6
+# A limit within one standard error of a target, or a difference's of 0, needs this share of the
+# error that is otherwise allowed.
+NEAR_DECISION = 0.7
 # A percentile has not settled until this many entities are expected beyond it.
 FEWEST_BEYOND = 10
-# Without a budget: the fewest replications, those before calling an output constant, and the cap.
-FEWEST, CONSTANT_AFTER, CAP, CAP_PER_MOMENT = 60, 400, 2_000, 40
+# Without a budget: the fewest replications, those before calling an output constant, and the cap
+# for each of many moments.
+FEWEST, CONSTANT_AFTER, CAP_PER_MOMENT = 60, 400, 40
 
 
 class Adaptive(Method):
@@ -52,6 +51,8 @@ class Adaptive(Method):
 
     def plan(self) -> int:
         space, options = self.space, self.options
+        if options.precision is None:  # many scenarios share the effort of two
+            self.precision *= math.sqrt(max(self.stability.n_scenarios / 2, 1))
         self._replications = options.replications or 2
         affordable = 0.7 * (self.budget or math.inf) / self._replications
         usual = space.n_moments + min(space.n_moments + 2, SPARE_POINTS)
@@ -88,27 +89,35 @@ class Adaptive(Method):
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
         errors = [response.relative_errors(self.level) for response in responses]
         ratio = max(
-            error.sum() / (SETTLED * (NEAR_TARGET if self._target_bands(response) else 1))
+            error.mean() / self._allowed(response)
             for response, error in zip(responses, errors, strict=True)
         )
         settled = bool(ratio <= 1) and all(
             response.estimand.n_beyond >= FEWEST_BEYOND for response in responses
         )
-        most = self.budget or max(CAP, CAP_PER_MOMENT * self.space.n_moments)
+        most = self.most(CAP_PER_MOMENT * self.space.n_moments)
         if not len(self.usable):
             return Stop("every resample is unstable", True)
         is_inherited = design.total == self.inherited
         lacking = max(self._lacking_at_centre(each, is_inherited) for each in responses)
         is_done = settled and design.total >= self._fewest(responses)
-        if self.budget is None and is_done and not lacking:
+        if is_done and not lacking and (self.options.precision or not self.budget):
             return Stop("the simulation error is small beside the width", True)
         if design.total >= most:
-            limit = "the budget was spent" if self.budget else f"the cap of {most:,} was reached"
-            return Stop(limit, settled)
+            return self.at_limit(most, settled)
         if is_done and lacking:
             return self._at_centre(design, min(lacking, most - design.total))
         growth = GROWTH if design.total < FEWEST else _later_growth(ratio)
         return self._extend(design, responses, errors, growth, lacking, most - design.total)
+
+    def _allowed(self, response: Response) -> float:
+        """The standard error that may be left in its limits, as a share of the width."""
+        limits = np.array(percentile_interval(response.means, self.level))
+        bounds = [bound for bound in response.estimand.decisive if math.isfinite(bound)]
+        gaps = np.abs(limits - np.array(bounds)[:, None])
+        if (gaps < response.endpoint_errors(self.level)).any():
+            return self.precision * NEAR_DECISION
+        return self.precision
 
     def _lacking_at_centre(self, response: Response, is_inherited: bool) -> int:
         """The further replications at the fitted inputs that the estimate needs.
@@ -125,7 +134,7 @@ class Adaptive(Method):
             size = max(abs(estimate.mean), STEPS_OF_WIDTH * response.estimand.step)
             variance = 0 if estimate.row is None else response.estimand.by_point[2][estimate.row]
             scale, fewest = min(scale, size), max(fewest, SKEWED * variance / (size**2 or 1))
-        ratio = estimate.error / (ESTIMATE_SETTLED * scale or estimate.error / 9)
+        ratio = estimate.error / (self.precision * scale or estimate.error / 9)
         wanted = max(1.2 * estimate.n_runs * ratio**2, estimate.n_runs + 4) if ratio > 1 else 0
         if fewest > estimate.n_runs and not is_inherited:
             wanted = max(wanted, 1.2 * fewest + 1)

@@ -22,6 +22,7 @@ def analyze(
     interval: str | None = None,
     confidence_level: float = 0.95,
     budget: int | None = None,
+    precision: float | None = None,
     n_points: int | None = None,
     replications: int | None = None,
     n_resamples: int | None = None,
@@ -60,6 +61,10 @@ def analyze(
     budget : int, optional
         The most replications, one seed check aside. By default the study runs until the interval
         has settled, or until a cap that its result then names.
+    precision : float, optional
+        The standard error that simulation may leave in each limit and in the estimate, as a share
+        of the interval's width. It is 0.09 by default. Half of that takes up to four times the
+        replications, and gives steadier digits. With a budget, the study ends at either.
     n_points, replications : int, optional
         The size of the first design, and the replications at each of its points.
     n_resamples : int, optional

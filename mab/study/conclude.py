@@ -40,6 +40,7 @@ SETTINGS = (
     "interval",
     "confidence_level",
     "budget",
+    "precision",
     "n_points",
     "replications",
     "n_resamples",

@@ -79,7 +79,7 @@ def gather(experiment: Experiment, method: Method, design: Design) -> dict[Quant
             with np.errstate(invalid="ignore"):
                 difference, days = _difference(own[s], own[t], infinite[s] - infinite[t], bounds)
             difference = dataclasses.replace(
-                difference, probability=p if summaries else 0.0, step=step
+                difference, is_difference=True, probability=p if summaries else 0.0, step=step
             )
             estimands[Quantity(name, s, t)] = _over_days(difference, days, span, method, design)
     return estimands

@@ -22,6 +22,10 @@ from mab.study.stability import Stability
 N_RESAMPLES = 5_000
 # Design points keep this share of their distance from the centre clear of unstable inputs.
 MARGIN = 0.1
+# The default `precision`. An error of this share of the width in each limit widens it by 6%.
+PRECISION = 0.09
+# The most replications of a scenario at that precision, if there is no budget.
+CAP = 2_000
 # The purposes of a study's random streams.
 RESAMPLES, DESIGN, READING, DAYS = range(4)
 
@@ -55,6 +59,7 @@ class Method(ABC):
         self.space, self.options, self.stability = space, options, stability
         self.level = options.confidence_level
         self.budget = options.budget and options.budget // stability.n_scenarios
+        self.precision = options.precision or PRECISION
         resamples = space.resample(
             self.plan(), options.stream(RESAMPLES), adjusted=options.adjusted
         )
@@ -81,6 +86,15 @@ class Method(ABC):
     @abstractmethod
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
         """Extend the design for the sake of these responses, or stop."""
+
+    def most(self, cap: int) -> int:
+        """The budget, or else `CAP` or this larger one, raised for a finer precision."""
+        return self.budget or round(max(CAP, cap) * max(PRECISION / self.precision, 1) ** 2)
+
+    def at_limit(self, most: int, settled: bool) -> Stop:
+        """The end of a study that may spend no more."""
+        limit = "the budget was spent" if self.budget else f"the cap of {most:,} was reached"
+        return Stop(limit, settled)
 
     def require(self, points: int, replications: int) -> None:
         """Refuse a budget that cannot pay for a design."""

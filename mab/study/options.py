@@ -31,6 +31,7 @@ class Options:
     interval: str | None = None
     confidence_level: float = 0.95
     budget: int | None = None
+    precision: float | None = None
     n_points: int | None = None
     replications: int | None = None
     n_resamples: int | None = None
@@ -117,6 +118,19 @@ class Options:
         for name, (least, most) in ranges.items():
             if getattr(self, name) is not None:
                 setattr(self, name, check_count(name, getattr(self, name), least, most))
+        if self.precision is None:
+            return
+        if (
+            not isinstance(self.precision, numbers.Real)
+            or not 0.005 <= float(self.precision) <= 0.2
+        ):
+            raise InvalidValue(
+                "precision must be a share of the interval's width from 0.005 to 0.2, such as "
+                f"0.02, not {self.precision!r}."
+            )
+        if self.method != "adaptive":
+            raise InvalidValue(f"The {self.method} method has no precision. Give it a budget.")
+        self.precision = float(self.precision)
 
     def _settle_outputs(self) -> None:
         if self.outputs is not None:

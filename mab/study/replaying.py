@@ -11,9 +11,6 @@ from mab.study.method import N_RESAMPLES, Method, Stop
 
 # So many days are run twice at once, to show whether the model has noise of its own.
 REPEATS = 4
-# The limits' standard errors may add up to this share of the width, which noise then widens by 8%.
-SETTLED = 0.2
-CAP = 2_000
 
 
 class Replaying(Method):
@@ -35,15 +32,14 @@ class Replaying(Method):
 
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
         """A budget is only a limit: further replications of the same days would add little."""
-        days, most = self.space.n_days, self.budget or max(CAP, 2 * self.space.n_days)
-        ratio = max(each.relative_errors(self.level).sum() for each in responses) / SETTLED
+        days, most = self.space.n_days, self.most(2 * self.space.n_days)
+        ratio = max(each.relative_errors(self.level).mean() for each in responses) / self.precision
         # A few repeats show that there is noise, but not how much.
         is_known = ratio < 0.3 or design.total >= 2 * days
         if design.total > days and ratio <= 1 and is_known:
             return Stop("every day was replayed, and the simulation error is small", True)
         if design.total >= most:
-            limit = "the budget was spent" if self.budget else f"the cap of {most:,} was reached"
-            return Stop(limit, False)
+            return self.at_limit(most, False)
         rounds = design.total // days
         wanted = days * int(np.clip(np.ceil(rounds * ratio**2), rounds + 1, 3 * rounds))
         return design.with_replications(np.array([min(wanted, most) - design.total]))
