@@ -28,7 +28,8 @@ def trial(name: str, m: int, runs: str, index: int) -> dict[str, Any]:
         if method == "oracle":
             errors[run] = oracle / budget**0.5
         elif method == "shrinkage":
-            errors[run] = endpoint_error(peers.shrinkage(problem, inputs, budget, index), ideal)
+            limits = peers.shrinkage(problem.model, inputs, budget, index, problem.at)
+            errors[run] = endpoint_error(limits, ideal)
         else:
             found = problem.analyze(
                 inputs, index, method=method, budget=budget, interval="percentile"

@@ -70,12 +70,12 @@ def _call(work: tuple[Trial, Cell]) -> tuple[Cell, dict[str, Any]]:
 class Timed:
     """A model that adds up the time spent inside it."""
 
-    def __init__(self, model: Callable[[Any, int], Any], clock: Callable[[], float]) -> None:
+    def __init__(self, model: Callable[..., Any], clock: Callable[[], float]) -> None:
         self._model, self._clock, self.seconds = model, clock, 0.0
 
-    def __call__(self, inputs: Any, seed: int) -> Any:
+    def __call__(self, inputs: Any, seed: int, *more: Any, **named: Any) -> Any:
         start = self._clock()
-        output = self._model(inputs, seed)
+        output = self._model(inputs, seed, *more, **named)
         self.seconds += self._clock() - start
         return output
 
@@ -98,3 +98,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print()
+
+
+def ratio(above: Any, below: Any) -> str:
+    """The geometric mean of their ratios with its standard error, as far as those are defined."""
+    with np.errstate(all="ignore"):
+        logs = np.log(np.divide(above, below))
+    if len(logs := logs[np.isfinite(logs)]) < 2:
+        return "-"
+    centre = math.exp(logs.mean())
+    return f"{centre:.2f} ± {centre * logs.std() / math.sqrt(len(logs)):.2f}"

@@ -1,6 +1,6 @@
 """What the default method is held against: a published peer, and a limit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from mab.inputs.input import unpack
 from mab.inputs.sampler import Inputs
 from mab.inputs.space import MomentSpace
 from mab.intervals.percentile import Interval, percentile_interval
+from mab.models.replication import Model
 
 
-def _simulate(problem: Problem, space: MomentSpace, points: Array, each: int, rng: Rng) -> Array:
+def _simulate(model: Model, space: MomentSpace, points: Array, each: int, rng: Rng) -> Array:
     seeds = rng.integers(2**31, size=(len(points), each)).tolist()
     rows = zip(space.input_models(points), seeds, strict=True)
-    return np.array([[problem.model(Inputs(point, s), s) for s in own] for point, own in rows])
+    return np.array([[model(Inputs(point, s), s) for s in own] for point, own in rows])
 
 
 def shrunk(outputs: Array, rng: Rng) -> Array:
@@ -35,14 +36,21 @@ def shrunk(outputs: Array, rng: Rng) -> Array:
 
 
 def shrinkage(
-    problem: Problem, inputs: Mapping[str, mab.Input], budget: int, index: int
+    model: Model,
+    inputs: Mapping[str, mab.Input],
+    budget: int,
+    index: int,
+    exact: Callable[[MomentSpace, Array], Array] | None = None,
 ) -> Interval:
-    """Their percentile interval, with half the budget's cube root as replications a resample."""
+    """Their percentile interval, with half the budget's cube root as replications a resample.
+
+    Resamples whose `exact` mean is infinite are not simulated.
+    """
     space, rng = MomentSpace(unpack(inputs)), stream("shrinkage", index)
     each = max(2, round(budget ** (1 / 3) / 2))
     points = space.resample(budget // each, rng, adjusted=False)
-    stable = points[np.isfinite(problem.at(space, points))]
-    means = shrunk(_simulate(problem, space, stable, each, rng), rng)
+    stable = points[np.isfinite(exact(space, points))] if exact else points
+    means = shrunk(_simulate(model, space, stable, each, rng), rng)
     return percentile_interval(np.r_[means, [np.inf] * (len(points) - len(stable))], 0.95)
 
 
@@ -57,5 +65,5 @@ def oracle_error(problem: Problem, inputs: Mapping[str, mab.Input], index: int) 
     ends = np.argsort(means)[[49, 1_949]]
     if not np.isfinite(means[ends]).all():
         return np.nan
-    sds = _simulate(problem, space, points[ends], 60, rng).std(axis=1, ddof=1)
+    sds = _simulate(problem.model, space, points[ends], 60, rng).std(axis=1, ddof=1)
     return float(np.sqrt(2 / np.pi) * np.sum(sds ** (2 / 3)) ** 1.5 / np.ptp(means[ends]))

@@ -43,13 +43,14 @@ def trial(seed: int, show: bool = False) -> dict[str, Any]:
     try:
         with tempfile.TemporaryDirectory() as folder:
             inputs, start = world.inputs(Path(folder)), time.process_time()
+        timed = world.model = harness.Timed(world.model, time.process_time)  # type: ignore[method-assign]
         result, output = world.study(inputs)
     except mab.MabError as error:
         nothing = dict.fromkeys(("low", "high", "estimate", "half", "plain", "error"), np.nan)
-        return (
-            row | nothing | {"verdict": "Error", "runs": 0, "seconds": 0, "said": str(error)[:200]}
-        )
-    row["seconds"] = time.process_time() - start
+        nothing |= {"runs": 0, "seconds": 0, "capped": False}
+        return row | nothing | {"verdict": "Error", "said": str(error)[:200]}
+    row["seconds"] = time.process_time() - start - timed.seconds
+    row["capped"] = "cap of" in result.stop_reason
     fitted = {name: given._fit.input_model() for name, given in inputs.items()}
     plain = world.by_brute_force(lambda i, d: world.model(Inputs(fitted, i), i, d)["y"], PLAIN_RUNS)
     if show:
@@ -105,7 +106,11 @@ def report(found: dict[str, Any], first: int) -> None:
     for part in (groups, ingredients):
         harness.table(header, [line(*each) for each in part.items() if each[1].any()])
     print("Sound worlds that got No, %:", harness.percent((verdict == "No")[found["sound"]]))
-    print(f"Mean CPU time of a study: {found['seconds'].mean():.1f} s")
+    fitted = ingredients.get("a log of days", yes) & ~ingredients.get("traces", yes & ~yes)
+    print(f"Median replications on fitted logs of days: {np.median(found['runs'][fitted]):.0f}")
+    print("Reached the cap, %:", harness.percent(found["capped"]))
+    middle, most = np.quantile(found["seconds"], [0.5, 0.9])
+    print(f"CPU time outside the model: median {middle:.1f} s, 90th percentile {most:.1f} s")
     print("Errors:", *first + np.flatnonzero(verdict == "Error"))
     gross = yes & (np.maximum(low - truth, truth - high) > (high - low) / 4)
     print("Gross misses:", *first + np.flatnonzero(gross))

@@ -78,9 +78,13 @@ class World:
         if self.output != "difference":
             result = mab.analyze(self.model, inputs, **options)
             return result, result[self.name]
-        models = {str(i): functools.partial(self.model, design=i) for i in (0, 1)}
-        comparison = mab.compare(models, inputs, **options)
+        comparison = self.compare(inputs, 2, **options)
         return comparison, comparison.difference("0", "1")
+
+    def compare(self, inputs: dict[str, mab.Input], n: int, **options: Any) -> mab.Comparison:
+        """So many designs, each a step beyond the last."""
+        models = {str(i): functools.partial(self.model, design=i) for i in range(n)}
+        return mab.compare(models, inputs, **{"outputs": self.name, "rng": self.seed, **options})
 
     def truth(self, n: int) -> tuple[float, float]:
         """From `n` runs on the true processes, with its standard error."""

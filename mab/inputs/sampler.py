@@ -22,10 +22,6 @@ if TYPE_CHECKING:
 Clock = Callable[[], float | None]
 # Keeps our streams apart from those that a model spawns from its own seed.
 STREAM_TAG = 0x6D6162
-# Where each stretch of an input's draws begins. They are fixed beforehand, so that the sums over
-# them have mean 0 however many draws the model takes. The last figure ends them.
-STRETCHES = np.r_[0, np.geomspace(8, 2048, 20).round().astype(int)]
-N_STRETCHES = len(STRETCHES) - 1
 
 
 class Use(enum.IntFlag):
@@ -82,7 +78,7 @@ class Distribution:
     """
 
     __slots__ = (
-        *("_block", "_calendar", "_count", "_early", "_index", "_model"),
+        *("_block", "_calendar", "_count", "_index", "_model"),
         *("_ready", "_rng", "_seed", "_sums", "_uses"),
     )
 
@@ -94,7 +90,6 @@ class Distribution:
         self._uses = self._count = 0
         self._calendar = Calendar(seed)
         self._sums: Any = 0
-        self._early: list[Array] = []
 
     @property
     def family(self) -> str:
@@ -139,13 +134,6 @@ class Distribution:
             sums = sums - self._model.controls(self._model.as_drawn(self._ready))
         return (sums if np.isfinite(sums).all() else sums[:1]).tolist()
 
-    def _stretches(self) -> list[float]:
-        """The first of `_controls` for each stretch of the run, to three decimals."""
-        if not self._early or not (count := min(int(self._taken()), STRETCHES[-1])):
-            return []
-        terms = np.concatenate(self._early)[:count]
-        return list(np.add.reduceat(terms, STRETCHES[count > STRETCHES]).round(3).tolist())
-
     def _taken(self) -> float:
         """How many draws the model took. Of arrivals and traces, how many days."""
         return self._count - len(self._ready)
@@ -184,17 +172,8 @@ class Distribution:
         return self._rng
 
     def _draw(self, count: int) -> Array:
-        model = self._model
-        values = model.sample(self._stream(), count)
-        controls = model.controls(values)
-        if (
-            self._count < STRETCHES[-1]
-            and len(controls)
-            and values.shape[1:] == ()
-            and model.sd > 0
-        ):
-            self._early.append((values[: STRETCHES[-1]] - model.mean) / model.sd)
-        self._sums, self._count = self._sums + controls, self._count + count
+        values = self._model.sample(self._stream(), count)
+        self._sums, self._count = self._sums + self._model.controls(values), self._count + count
         return values
 
     # A true copy would repeat the original's numbers. Sharing the stream keeps draws independent.
@@ -264,14 +243,6 @@ def control_variates(inputs: Inputs) -> dict[str, list[float]]:
         name: controls
         for name, each in inputs.items()
         if isinstance(each, Distribution) and each._uses & _DRAWS and (controls := each._controls())
-    }
-
-
-def stretches(inputs: Inputs) -> dict[str, list[float]]:
-    """Further sums with mean 0, which tell the parts of the run apart."""
-    drawn = (pair for pair in inputs.items() if isinstance(pair[1], Distribution))
-    return {
-        name: sums for name, each in drawn if each._uses & _DRAWS and (sums := each._stretches())
     }
 
 

@@ -71,7 +71,7 @@ class Estimand:
     @property
     def decisive(self) -> tuple[float, ...]:
         """The values at which a limit would change a decision."""
-        return (0.0,) if self.is_difference and self.limits == UNBOUNDED else self.target
+        return (0.0,) if self.is_difference else self.target
 
     @property
     def is_noisy(self) -> bool:

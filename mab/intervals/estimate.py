@@ -31,14 +31,13 @@ class Agreement(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """`n_runs` replications were at the fitted inputs, whose place in the sample is `row`."""
+    """`n_runs` replications were at the fitted inputs."""
 
     mean: float
     error: float
     n_runs: int = 0
     freedom: float = math.inf
     agreement: Agreement | None = None
-    row: int | None = None
 
     def half_width(self, level: float) -> float:
         return float(special.stdtrit(min(self.freedom, 1e6), (1 + level) / 2) * self.error)
@@ -75,4 +74,4 @@ def estimate_at(
     )  # a prior that is plainly wrong counts for less
     weight = doubt / (doubt + noise) if noise else 1.0
     mean, error = prior + weight * (plain - prior), math.sqrt(weight * noise)
-    return Estimate(mean, error, count, freedom / max(weight, 1e-3) ** 2, agreement, row)
+    return Estimate(mean, error, count, freedom / max(weight, 1e-3) ** 2, agreement)

@@ -22,10 +22,6 @@ BAND = 0.7
 BAND_POINTS = 60
 # The design points that can speak for a limit.
 FEWEST_NEAR = 4
-# No mean lies further from the replications than this many times their range. On a log scale,
-# a wide error bar would otherwise reach absurd values. The reach shrinks by e with so many design
-# points, as it grows unlikely that all of them fell short of a limit.
-REACH, REACH_POINTS = 3, 50
 # Contributions count this share of each slope's posterior variance. The slopes' prior is fitted to
 # them, so they shrink too little for all of it to be due: that took 0.06 from a leader's 0.68.
 SLOPE_ERROR_SHARE = 0.25
@@ -62,10 +58,7 @@ class Kriged(Response):
         self._order = np.argsort(self.means if estimand.days else self._latent + estimand.infinite)
 
     def _finish(self, latent: Array) -> Array:
-        least, most = self.estimand.values.min(), self.estimand.values.max()
-        reach = REACH * (most - least) * math.exp(-len(self.estimand.by_point[0]) / REACH_POINTS)
-        means = np.clip(self.metamodel.link.inverse(latent), least - reach, most + reach)
-        return self.estimand.at_resamples(means)
+        return self.estimand.at_resamples(self.metamodel.link.inverse(latent))
 
     @functools.cached_property
     def _sd(self) -> Array:

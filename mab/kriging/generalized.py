@@ -24,8 +24,6 @@ from mab.kriging.noise import smooth_variance
 from mab.kriging.posterior import GradientEnhanced
 from mab.kriging.slopes import Contrasts
 
-# This many inputs get a correlation length of their own. The less influential share one.
-OWN_LENGTHS = 6
 # A scale this far behind the best, in deviance, is not fitted again when more data arrive.
 HOPELESS = 25.0
 # The most that one linearisation may move a point on a log or logit scale.
@@ -37,10 +35,11 @@ LARGE = 400
 # With more than FEW coordinates there is no index if noise adds this share to the squared gradient.
 # Among 56 inputs it took 0.15 from the leader's contribution at a share of 0.4, and none at 0.04.
 FEW, NOISY = 10, 0.05
-# The nugget's prior median is this share of the design's variance, plus this multiple of the
-# variance along the fine coordinates: a response that turns on the detail in them, as at a
-# threshold, turns about as much on the detail that they miss.
-LEAST_NUGGET, MISSED = 0.003, 1.2
+# The means and sds of the logs of the kernel's parameters, in the order of `Likelihood`. The means
+# have unit variance, and so have the index and the other features together. The medians expect a
+# surface that is mostly linear: correlation 1/e at 3.8 sds along the index, and at 7 along the
+# rest. Each sd allows a factor of 7 or more either way, so that the data soon decide.
+PRIOR = np.log([2, 1.0, 0.003, 0.07, 0.02]), np.array([2.0, 1.5, 1.0, 1.2, 1.5])
 
 
 class Effort(NamedTuple):
@@ -61,7 +60,6 @@ class Sample:
 
     The coordinates have unit spread, and `owners` says which input each belongs to. `roughness` is
     each point's share of a nugget, if means also vary for reasons that the coordinates miss.
-    `fine` is the variance of each coordinate that stands for such detail, and 0 for the others.
     `contrasts` tell of the gradient.
     """
 
@@ -71,7 +69,6 @@ class Sample:
     variance: Array
     counts: Array
     roughness: Array | None = None
-    fine: Array | float = 0.0
     contrasts: Contrasts | None = None
 
     @property
@@ -148,7 +145,7 @@ class _Iteration:
         error = np.sqrt(np.mean(sample.variance / sample.counts)) / link.slope(self._latent).mean()
         self._scale = float((self._latent - self._latent[0]).std() or error or 1)
         self.gradient = start.gradient if start else np.zeros(sample.x.shape[1])
-        self.logs = start.logs if start else _prior(sample, self.gradient)[0]
+        self.logs = start.logs if start else PRIOR[0]
 
     def _linearise(self) -> tuple[Projection, Likelihood]:
         sample, link, latent = self._sample, self._link, self._latent
@@ -168,7 +165,7 @@ class _Iteration:
         """Linearise, find the gradient and predict, until the prediction stops moving."""
         limit = math.inf if self._link.name == "linear" else LONGEST_STEP
         sample, link_slope = self._sample, self._link.slope(self._latent) * self._scale
-        slopes = sample.contrasts and sample.contrasts.slopes(sample.x, self._latent, link_slope)
+        slopes = sample.contrasts and sample.contrasts.slopes(sample.x, link_slope)
         for _ in range(MOST_ROUNDS):
             projection, likelihood = self._linearise()
             posterior = likelihood.posterior(self.logs)
@@ -223,21 +220,6 @@ def _first_guess(sample: Sample, link: Link, start: Candidate | None) -> Array:
     return link(guess + 1e-9 * (sample.mean.mean() - guess))  # never quite on a bound
 
 
-def _prior(sample: Sample, gradient: Array) -> tuple[Array, Array]:
-    """The means and sds of the logs of the kernel's parameters, in the order of `Likelihood`.
-
-    The means have unit variance, and so have the index and the other features together. The medians
-    expect a surface that is mostly linear: correlation 1/e at 3.8 sds along the index, and at 7
-    along the rest. Each sd allows a factor of 7 or more either way, so that the data soon decide.
-    """
-    n_groups = min(sample.owners.max() + 1, OWN_LENGTHS + 1)
-    nugget = LEAST_NUGGET + MISSED * np.sum(sample.fine * gradient**2)
-    return (
-        np.log([2, 1.0, nugget, 0.07, *[0.02] * n_groups]),
-        np.array([2.0, 1.5, 1.0, 1.2, *[1.5] * n_groups]),
-    )
-
-
 def _affords_index(sample: Sample) -> bool:
     """Whether the gradient's direction is known well enough to be a feature.
 
@@ -258,13 +240,10 @@ def _likelihood(
     influence = np.bincount(owners, direction**2)
     # Half of the prior's slope goes where the gradient points, and half is spread evenly.
     slopes = (influence / np.maximum(np.bincount(owners), 1))[owners] / 2 + 0.5 / dimension
-    leading = np.sort(np.argsort(-influence, kind="stable")[:OWN_LENGTHS])
-    group_of = np.full(len(influence), len(leading) + 1)
-    group_of[leading] = np.arange(1, len(leading) + 1)
     index = direction if _affords_index(sample) else np.zeros(dimension)
     projection = Projection(index[:, None], np.sqrt(slopes))
-    groups, on_trend = np.r_[0, group_of[owners]], np.r_[0.0, np.ones(dimension)]
+    is_coordinate = np.r_[0, np.ones(dimension, dtype=int)]
     roughness = np.zeros(len(y)) if sample.roughness is None else sample.roughness
     return projection, Likelihood(
-        projection(sample.x), y, noise, roughness, groups, on_trend, _prior(sample, gradient)
+        projection(sample.x), y, noise, roughness, is_coordinate, 1.0 * is_coordinate, PRIOR
     )

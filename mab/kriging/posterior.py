@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 from scipy.linalg import lapack
 
 from mab.arrays import BATCH_CELLS, Array, batches
@@ -12,9 +11,6 @@ from mab.kriging.slopes import Slopes
 
 # Added to the diagonal, relative to it, until close or repeated points can be factorised.
 JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
-# The slopes' noise is multiplied by the first of these at which their disagreement with the means
-# is no rarer than CONTRADICTION.
-DOUBTS, CONTRADICTION = (1, 3, 10, 100), 0.001
 
 
 class Posterior:
@@ -103,7 +99,7 @@ class GradientEnhanced(Posterior):
     """A posterior that also knows some slopes, each as f(at + along) - f(at - along) over 2.
 
     `x` has the design points and then both ends of each difference, and `root` maps the surface
-    there to independent observations. Slopes that contradict the means are trusted less.
+    there to independent observations.
     """
 
     def __init__(self, means: Posterior, slopes: Slopes) -> None:
@@ -119,11 +115,7 @@ class GradientEnhanced(Posterior):
         known = halved(self.kernel(ends, means.x)) @ means.root.T
         covariance = halved(halved(self.kernel(ends, ends)).T) - known @ known.T
         covariance[np.diag_indices(count)] += 1e-12 * self.kernel.variance
-        surprise = slopes.values - halved(means.mean(ends)[:, None])[:, 0]
-        for doubt in DOUBTS:
-            root = lapack.dtrtri(_factorise(covariance, 0, doubt * slopes.noise)[0], lower=1)[0]
-            if np.sum((root @ surprise) ** 2) < special.chdtri(count, CONTRADICTION):
-                break
+        root = lapack.dtrtri(_factorise(covariance, 0, slopes.noise)[0], lower=1)[0]
         whitened = means.root @ means.y
         self.root = np.block(
             [

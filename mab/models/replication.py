@@ -16,7 +16,7 @@ import numpy as np
 
 from mab.errors import InvalidValue, MabError
 from mab.inputs.input_model import InputModel
-from mab.inputs.sampler import Inputs, control_variates, stretches, taken, uses
+from mab.inputs.sampler import Inputs, control_variates, taken, uses
 from mab.models import reach
 from mab.models.outputs import read_outputs
 from mab.models.seeding import watching
@@ -39,7 +39,7 @@ class Replication:
     entities : the summary of each output that had a value for each entity.
     texts : the columns of text in the table that it returned.
     uses : the flags of `Use` for each input, where they are known.
-    controls, stretches : each input's control variates, for the whole run and for its parts.
+    controls : each input's control variates.
     taken : how much it drew from each input.
     generators : digests of the generators' states, if it was watched.
     changed : the user's variables that it left changed, if it was watched.
@@ -57,7 +57,6 @@ class Replication:
     texts: Sequence[str] = ()
     uses: dict[str, int] = field(default_factory=dict)
     controls: dict[str, list[float]] = field(default_factory=dict)
-    stretches: dict[str, list[float]] = field(default_factory=dict)
     taken: dict[str, float] = field(default_factory=dict)
     generators: list[str] = field(default_factory=list)
     changed: list[str] = field(default_factory=list)
@@ -115,7 +114,6 @@ def replicate(
         returned
     )
     replication.uses, replication.controls = uses(inputs), control_variates(inputs)
-    replication.stretches = stretches(inputs)
     reference = inputs.reference if inputs.reference and "replaced" in inputs.reference else {}
     replication.reference, replication.taken = reference, taken(inputs)
     return replication, None

@@ -10,7 +10,7 @@ from mab.results.records import Output, StudyRecord
 from mab.text import joined
 
 # Simulation is worth more effort once it makes up this share of the uncertainty.
-MUCH_SIMULATION = 0.15
+MUCH_SIMULATION = 0.3
 # An error in the contributions is stated from this size on.
 ROUGH_SHARES = 0.1
 

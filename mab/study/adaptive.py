@@ -9,7 +9,7 @@ from mab.arrays import Array, Rng
 from mab.design.allocation import allocate
 from mab.design.design import Design
 from mab.design.ellipsoid import SHARE, Ellipsoid
-from mab.design.hypercube import orthogonal_design
+from mab.design.hypercube import ellipsoid_design
 from mab.intervals.estimand import Estimand
 from mab.intervals.kriged import Kriged
 from mab.intervals.percentile import percentile_interval
@@ -33,9 +33,6 @@ BATCH_POINTS, MOST_BATCH_POINTS = 24, 128
 EXPLORE, CENTRE, MOST_CENTRE = 0.14, 0.1, 0.35
 # The fewest replications at the fitted inputs show the noise there, and the most always suffice.
 FEWEST_AT_CENTRE, ENOUGH_AT_CENTRE = 12, 80
-# Values of one sign are skewed as far as they are noisy, and controls leave the skewness in. As in
-# Cochran's rule, their mean needs this many replications for each squared coefficient of variation.
-SKEWED = 300
 # A limit within one standard error of a target, or a difference's of 0, needs this share of the
 # error that is otherwise allowed.
 NEAR_DECISION = 0.7
@@ -80,7 +77,7 @@ class Adaptive(Method):
 
     def _spread(self, n: int, rng: Rng, tries: int = 3) -> Array:
         """Points that fill the ellipsoid, but not where it overhangs a lopsided cloud."""
-        points = self.coordinates.decode(orthogonal_design(self._region, n, rng, tries))
+        points = self.coordinates.decode(ellipsoid_design(self._region, n, rng, tries))
         return self.space.nearest(np.clip(points, *self._box))
 
     def fit(self, estimand: Estimand, design: Design, earlier: Response | None) -> Response:
@@ -129,11 +126,9 @@ class Adaptive(Method):
             return 0
         low, high = percentile_interval(response.means, self.level)
         scale = max(high - low, STEPS_OF_WIDTH * response.estimand.step)
-        fewest = float(FEWEST_AT_CENTRE * response.estimand.is_noisy)
+        fewest = FEWEST_AT_CENTRE * response.estimand.is_noisy
         if low >= 0 or high <= 0:
-            size = max(abs(estimate.mean), STEPS_OF_WIDTH * response.estimand.step)
-            variance = 0 if estimate.row is None else response.estimand.by_point[2][estimate.row]
-            scale, fewest = min(scale, size), max(fewest, SKEWED * variance / (size**2 or 1))
+            scale = min(scale, max(abs(estimate.mean), STEPS_OF_WIDTH * response.estimand.step))
         ratio = estimate.error / (self.precision * scale or estimate.error / 9)
         wanted = max(1.2 * estimate.n_runs * ratio**2, estimate.n_runs + 4) if ratio > 1 else 0
         if fewest > estimate.n_runs and not is_inherited:

@@ -20,11 +20,8 @@ from mab.simulation.controls import Controls
 from mab.simulation.experiment import Column, Experiment
 from mab.study.method import DAYS, Method
 
-# A difference is taken to have one sign only after this many replications have shown it. The
-# benchmark `decisions` measures what that does to coverage.
-SIGN_EVIDENCE = 20
 NONE = np.zeros(0, dtype=int)
-NOTHING = Column(NONE, NONE, np.zeros(0), Controls(*[NONE] * 5), NONE)
+NOTHING = Column(NONE, NONE, np.zeros(0), Controls(NONE, NONE, NONE, NONE), NONE)
 
 
 class Quantity(NamedTuple):
@@ -79,7 +76,7 @@ def gather(experiment: Experiment, method: Method, design: Design) -> dict[Quant
             with np.errstate(invalid="ignore"):
                 difference, days = _difference(own[s], own[t], infinite[s] - infinite[t], bounds)
             difference = dataclasses.replace(
-                difference, is_difference=True, probability=p if summaries else 0.0, step=step
+                difference, probability=p if summaries else 0.0, step=step
             )
             estimands[Quantity(name, s, t)] = _over_days(difference, days, span, method, design)
     return estimands
@@ -157,16 +154,15 @@ def _difference(
     if len(i):  # a difference has the slopes of an input's shifts only if both had the same draws
         alike = np.isclose(controls.sums, other.sums).all(axis=0)
         controls = controls._replace(only_drawn=controls.only_drawn & other.only_drawn & alike)
-    signed = np.count_nonzero(values) >= SIGN_EVIDENCE and not (values % 1 == 0).all()
-    limits = evident_limits(values, UNBOUNDED) if signed else UNBOUNDED
     return Estimand(
         first.points[i],
         values,
         controls,
         (-span, span),
-        limits,
+        UNBOUNDED,
         infinite[:-1],
         infinite[-1],
+        is_difference=True,
     ), first.days[i]
 
 

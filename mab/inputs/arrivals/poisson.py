@@ -36,17 +36,13 @@ class Profile(InputModel):
         """The level of each day of a replication. Days follow each other as they were observed."""
         if not (cv := self.params.get("day_cv")):
             return None
-        if (levels := self.observed_levels()) is None:
+        if self.days is None or self.standard_levels is None:
             return lambda day: rng.gamma(cv**-2, cv**2)
-        first, own = first_day(self.days or []), levels.tolist()
-        return lambda day: float(own[(first + day) % len(own)])
-
-    def observed_levels(self) -> Array | None:
-        """Those of the `days`, if they differ."""
-        if self.days is None or self.standard_levels is None or not self.params.get("day_cv"):
-            return None
-        levels = np.maximum(1 + self.params["day_cv"] * self.standard_levels, self.floor)
-        return np.asarray(levels / levels.mean())
+        levels, first = (
+            np.maximum(1 + cv * self.standard_levels, self.floor),
+            first_day(self.days),
+        )
+        return lambda day: float(levels[(first + day) % len(levels)] / levels.mean())
 
     def sample(self, rng: Rng, size: int) -> NoReturn:
         raise InvalidValue(
@@ -133,14 +129,6 @@ class Arrivals(Distribution):
     ) -> Array:
         gaps = [self._gap(None if i else clock(), period, factor) for i in range(math.prod(shape))]
         return np.reshape(gaps, shape)
-
-    def _stretches(self) -> list[float]:
-        """The periods have their own controls. These are the first day's level, and its square."""
-        if (levels := self._model.observed_levels()) is None or not self._processes:
-            return []
-        excesses = levels - 1
-        own = float(excesses[self._calendar.first_day(self._model.days or [])])
-        return [own / excesses.std(), own**2 / excesses.var() - 1] if excesses.any() else []
 
     def _controls(self) -> list[float]:
         """Scaled arrivals tell nothing of the slopes at the rates themselves."""

@@ -9,7 +9,7 @@ import numpy as np
 from mab.arrays import Array, Rng
 from mab.inputs.dependence.autoregression import Chances
 from mab.inputs.input_model import InputModel
-from mab.inputs.sampler import STRETCHES, Distribution
+from mab.inputs.sampler import Distribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +79,6 @@ class InOrder(Distribution):
             self._ahead = np.concatenate([self._ahead, values]) if len(self._ahead) else values
             self._innovations = np.concatenate([self._innovations, innovations])
         values, self._ahead = self._ahead[:count], self._ahead[count:]
-        if self._count < STRETCHES[-1]:
-            self._early.append(self._innovations[:count])
         self._sum += float(self._innovations[:count].sum())
         self._innovations, self._count = self._innovations[count:], self._count + count
         return values
