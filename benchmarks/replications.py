@@ -25,7 +25,7 @@ NOT_RUN = [math.nan] * 3
 
 
 def trial(seed: int) -> dict[str, Any]:
-    """Each call's replications, width and coverage; and the replications of one and five designs."""
+    """Each call's replications, width and coverage, and the cost of five designs."""
     world = World(seed)
     row: dict[str, Any] = dict.fromkeys([*CALLS, "Shrinkage"], NOT_RUN)
     row["scenarios"] = [math.nan] * 3

@@ -12,6 +12,8 @@ from mab.intervals.days import DayEffects
 from mab.simulation.controls import Controls
 
 UNBOUNDED = (-math.inf, math.inf)
+# Limits that will be rounded to whole steps need no more precision than if they were so many apart.
+STEPS_OF_WIDTH = 4
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Estimand:
     infinite : 0 for each resample with a finite mean; else inf, -inf, or NaN for inf - inf.
     infinite_at_fit : the same for the fitted inputs.
     target : the range that it should lie in.
-    is_difference : whether it is one, and so decides by its sign.
+    name, is_difference : its output, and whether it is a difference, which decides by its sign.
     probability : if it is a percentile, which; the values are then pseudo-values.
     n_beyond : for a percentile, the entities that are expected in its tail.
     step : for a percentile of whole numbers, their greatest common divisor. The values, bounds
@@ -43,6 +45,7 @@ class Estimand:
     infinite: Array
     infinite_at_fit: float
     target: tuple[float, float] = UNBOUNDED
+    name: str = ""
     is_difference: bool = False
     probability: float = 0.0
     n_beyond: float = math.inf
@@ -67,6 +70,10 @@ class Estimand:
         if not np.isfinite(self.values).all():
             return "undefined"
         return "ok" if self.values.size and np.ptp(self.values) else "constant"
+
+    @property
+    def least_width(self) -> float:
+        return STEPS_OF_WIDTH * self.step
 
     @property
     def decisive(self) -> tuple[float, ...]:

@@ -12,9 +12,6 @@ from mab.intervals.estimand import Estimand
 from mab.intervals.estimate import Agreement
 from mab.intervals.percentile import Interval, percentile_interval
 
-# Limits that will be rounded to whole steps need no more precision than if they were so many apart.
-STEPS_OF_WIDTH = 4
-
 
 class Check(NamedTuple):
     """Each design point's mean, its prediction from the others, and the standardised error."""
@@ -65,16 +62,13 @@ class Response(ABC):
         """How a metamodel compares with the replications at the fitted inputs and the limits."""
         return []
 
-    def relative_errors(self, level: float) -> Array:
-        """`endpoint_errors` as shares of the width; if that is infinite, of the finite middle's."""
-        errors = self.endpoint_errors(level)
+    def width(self, level: float) -> float:
+        """What `endpoint_errors` are judged beside. If that is infinite, the finite middle's."""
         low, high = percentile_interval(self.means, level)
-        if not errors.any():
-            return errors
         if not math.isfinite(high - low):
             finite = self.means[np.isfinite(self.means)]
-            low, high = percentile_interval(finite, level / 2)
-        return errors / max(high - low, errors.sum(), STEPS_OF_WIDTH * self.estimand.step)
+            low, high = percentile_interval(finite, level / 2) if finite.size else (0, 0)
+        return float(max(high - low, self.endpoint_errors(level).sum(), self.estimand.least_width))
 
     def _average(self, values: Array, level: float) -> tuple[float, Interval]:
         """The mean of replications, and Student's interval."""

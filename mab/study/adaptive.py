@@ -12,10 +12,10 @@ from mab.design.ellipsoid import SHARE, Ellipsoid
 from mab.design.hypercube import ellipsoid_design
 from mab.intervals.estimand import Estimand
 from mab.intervals.kriged import Kriged
-from mab.intervals.percentile import percentile_interval
-from mab.intervals.response import STEPS_OF_WIDTH, Response
+from mab.intervals.response import Response
 from mab.study.adaptive_fit import fit_adaptively
 from mab.study.method import DESIGN, N_RESAMPLES, Method, Stop
+from mab.study.settling import needs
 
 # The first design has 2d + 2 points, but at most this many beyond d: kriging's time is cubic.
 SPARE_POINTS = 100
@@ -31,11 +31,6 @@ BATCH_POINTS, MOST_BATCH_POINTS = 24, 128
 # while the estimate has not settled. The limits get the rest, and nearly everything while there are
 # fewer than FEWEST replications.
 EXPLORE, CENTRE, MOST_CENTRE = 0.14, 0.1, 0.35
-# The fewest replications at the fitted inputs show the noise there, and the most always suffice.
-FEWEST_AT_CENTRE, ENOUGH_AT_CENTRE = 12, 80
-# A limit within one standard error of a target, or a difference's of 0, needs this share of the
-# error that is otherwise allowed.
-NEAR_DECISION = 0.7
 # A percentile has not settled until this many entities are expected beyond it.
 FEWEST_BEYOND = 10
 # Without a budget: the fewest replications, those before calling an output constant, and the cap
@@ -48,8 +43,10 @@ class Adaptive(Method):
 
     def plan(self) -> int:
         space, options = self.space, self.options
-        if options.precision is None:  # many scenarios share the effort of two
-            self.precision *= math.sqrt(max(self.stability.n_scenarios / 2, 1))
+        # Unless the user has a say, many scenarios share the effort of two.
+        is_told = options.precision or self.budget
+        self._effort = 1 if is_told else min(2 / self.stability.n_scenarios, 1)
+        self.precision /= math.sqrt(self._effort)
         self._replications = options.replications or 2
         affordable = 0.7 * (self.budget or math.inf) / self._replications
         usual = space.n_moments + min(space.n_moments + 2, SPARE_POINTS)
@@ -84,19 +81,15 @@ class Adaptive(Method):
         return fit_adaptively(self, estimand, design, earlier)
 
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
-        errors = [response.relative_errors(self.level) for response in responses]
-        ratio = max(
-            error.mean() / self._allowed(response)
-            for response, error in zip(responses, errors, strict=True)
-        )
+        found = list(needs(responses, self.level, self.precision))
+        errors, ratio = [each.errors for each in found], max(each.errors.mean() for each in found)
         settled = bool(ratio <= 1) and all(
             response.estimand.n_beyond >= FEWEST_BEYOND for response in responses
         )
         most = self.most(CAP_PER_MOMENT * self.space.n_moments)
         if not len(self.usable):
             return Stop("every resample is unstable", True)
-        is_inherited = design.total == self.inherited
-        lacking = max(self._lacking_at_centre(each, is_inherited) for each in responses)
+        lacking = max(each.at_centre for each in found)
         is_done = settled and design.total >= self._fewest(responses)
         if is_done and not lacking and (self.options.precision or not self.budget):
             return Stop("the simulation error is small beside the width", True)
@@ -105,35 +98,8 @@ class Adaptive(Method):
         if is_done and lacking:
             return self._at_centre(design, min(lacking, most - design.total))
         growth = GROWTH if design.total < FEWEST else _later_growth(ratio)
+        growth *= self._effort if ratio <= 1 else 1
         return self._extend(design, responses, errors, growth, lacking, most - design.total)
-
-    def _allowed(self, response: Response) -> float:
-        """The standard error that may be left in its limits, as a share of the width."""
-        limits = np.array(percentile_interval(response.means, self.level))
-        bounds = [bound for bound in response.estimand.decisive if math.isfinite(bound)]
-        gaps = np.abs(limits - np.array(bounds)[:, None])
-        if (gaps < response.endpoint_errors(self.level)).any():
-            return self.precision * NEAR_DECISION
-        return self.precision
-
-    def _lacking_at_centre(self, response: Response, is_inherited: bool) -> int:
-        """The further replications at the fitted inputs that the estimate needs.
-
-        A study that `is_inherited` whole is not reopened while its estimate's error looks small.
-        """
-        estimate = response.estimate if isinstance(response, Kriged) else None
-        if not estimate or response.estimand.infinite_at_fit or not estimate.error:
-            return 0
-        low, high = percentile_interval(response.means, self.level)
-        scale = max(high - low, STEPS_OF_WIDTH * response.estimand.step)
-        fewest = FEWEST_AT_CENTRE * response.estimand.is_noisy
-        if low >= 0 or high <= 0:
-            scale = min(scale, max(abs(estimate.mean), STEPS_OF_WIDTH * response.estimand.step))
-        ratio = estimate.error / (self.precision * scale or estimate.error / 9)
-        wanted = max(1.2 * estimate.n_runs * ratio**2, estimate.n_runs + 4) if ratio > 1 else 0
-        if fewest > estimate.n_runs and not is_inherited:
-            wanted = max(wanted, 1.2 * fewest + 1)
-        return int(max(min(wanted, ENOUGH_AT_CENTRE) - estimate.n_runs, 0))
 
     def _at_centre(self, design: Design, count: int) -> Design:
         """The design with so many more replications at the fitted inputs."""
@@ -143,16 +109,15 @@ class Adaptive(Method):
             )
         return design.with_points(self.space.fitted[None], np.array([count])) if count else design
 
-    def _target_bands(self, response: Response) -> list[Array]:
-        return response.target_bands(self.level) if isinstance(response, Kriged) else []
-
     def _fewest(self, responses: Sequence[Response]) -> int:
         """An output that has only been 0 or 1 may count a rare event, as may a lone constant."""
         constant = [
             each.estimand.values[:1] for each in responses if each.estimand.status == "constant"
         ]
         quiet = len(constant) == len(responses) or any(np.isin(x, (0, 1)).any() for x in constant)
-        fewest = max(FEWEST, self._n_points * self._replications + 1, self.space.n_days)
+        fewest = max(
+            round(FEWEST * self._effort), self._n_points * self._replications + 1, self.space.n_days
+        )
         return max(fewest, CONSTANT_AFTER) if quiet else fewest
 
     def _extend(
@@ -178,20 +143,20 @@ class Adaptive(Method):
         most = min(max(BATCH_POINTS, dimension) * max(growth / GROWTH, 1), MOST_BATCH_POINTS)
         each = max(2, math.ceil((size - again) / most))
         n_points = math.ceil((size - again) / each)
-        bands, needs = [], []
+        bands, weights = [], []
         for response, error in zip(responses, errors, strict=True):
             if isinstance(response, Kriged):
                 # A target's contour gets as much as both limits together.
-                targets = [(band, math.hypot(*error)) for band in self._target_bands(response)]
+                targets = [(band, math.hypot(*error)) for band in response.target_bands(self.level)]
                 for band, need in (*zip(response.bands(self.level), error, strict=True), *targets):
                     if band.size and need > 0:
                         bands.append(self.resamples[band])
-                        needs.append(need**2)
+                        weights.append(need**2)
         sources = [self._spread(math.ceil(EXPLORE * n_points) + 1, rng), *bands]
         if not bands:
             sources[0] = self._spread(n_points, rng)
         others = np.array([EXPLORE if design.total >= FEWEST else EXPLORE / 4])
-        limits = (1 - others.sum()) * np.array(needs) / (sum(needs) or 1)
+        limits = (1 - others.sum()) * np.array(weights) / (sum(weights) or 1)
         points = allocate(sources, np.concatenate([others, limits]), n_points, rng)
         counts = np.diff(np.minimum(each * np.arange(n_points + 1), left))
         repeated = np.arange(min(again, left - counts.sum())) % min(

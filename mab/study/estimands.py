@@ -67,6 +67,7 @@ def gather(experiment: Experiment, method: Method, design: Design) -> dict[Quant
                 infinite[s, :-1],
                 infinite[s, -1],
                 target=target,
+                name=name,
                 probability=p if summaries else 0.0,
                 n_beyond=n_beyond,
                 step=step,
@@ -76,7 +77,7 @@ def gather(experiment: Experiment, method: Method, design: Design) -> dict[Quant
             with np.errstate(invalid="ignore"):
                 difference, days = _difference(own[s], own[t], infinite[s] - infinite[t], bounds)
             difference = dataclasses.replace(
-                difference, probability=p if summaries else 0.0, step=step
+                difference, name=name, probability=p if summaries else 0.0, step=step
             )
             estimands[Quantity(name, s, t)] = _over_days(difference, days, span, method, design)
     return estimands

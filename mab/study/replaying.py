@@ -8,6 +8,7 @@ from mab.design.design import Design
 from mab.intervals.estimand import Estimand
 from mab.intervals.response import Flat, Response
 from mab.study.method import N_RESAMPLES, Method, Stop
+from mab.study.settling import needs
 
 # So many days are run twice at once, to show whether the model has noise of its own.
 REPEATS = 4
@@ -33,7 +34,7 @@ class Replaying(Method):
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
         """A budget is only a limit: further replications of the same days would add little."""
         days, most = self.space.n_days, self.most(2 * self.space.n_days)
-        ratio = max(each.relative_errors(self.level).mean() for each in responses) / self.precision
+        ratio = max(each.errors.mean() for each in needs(responses, self.level, self.precision))
         # A few repeats show that there is noise, but not how much.
         is_known = ratio < 0.3 or design.total >= 2 * days
         if design.total > days and ratio <= 1 and is_known:

@@ -1,0 +1,65 @@
+"""The default method's stopping rule: would more replications change anything by much?"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mab.arrays import Array
+from mab.intervals.kriged import Kriged
+from mab.intervals.percentile import percentile_interval
+from mab.intervals.response import Response
+
+# The fewest replications at the fitted inputs show the noise there, and the most always suffice.
+FEWEST_AT_CENTRE, ENOUGH_AT_CENTRE = 12, 80
+# A limit within one standard error of a target, or a difference's of 0, may have only this share of
+# the error that is otherwise allowed.
+NEAR_DECISION = 0.7
+FEW_SCENARIOS = 3
+
+
+class Need(NamedTuple):
+    """Each limit's error beside that allowed, and the replications that the estimate lacks."""
+
+    errors: Array
+    at_centre: int
+
+
+def needs(responses: Sequence[Response], level: float, precision: float) -> Iterator[Need]:
+    """An error of `precision` times an interval's width is allowed.
+
+    An output's scenarios are read on one axis, and so are its differences. So a narrow interval
+    counts as wide as their mean, unless a target is in doubt there. The differences between many
+    scenarios count as wide as the scenarios do.
+    """
+    widths = defaultdict(list)
+    for each in responses:
+        widths[each.estimand.name, each.estimand.is_difference].append(each.width(level))
+    for each in responses:
+        beside = widths[each.estimand.name, False]
+        if each.estimand.is_difference and len(beside) <= FEW_SCENARIOS:
+            beside = widths[each.estimand.name, True]
+        decides = isinstance(each, Kriged) and each.target_bands(level)
+        least = 0.0 if decides or len(beside) == 1 else float(np.mean(beside))
+        errors, allowed = each.endpoint_errors(level), precision * max(each.width(level), least)
+        limits = np.array(percentile_interval(each.means, level))
+        bounds = np.array([bound for bound in each.estimand.decisive if math.isfinite(bound)])
+        if (np.abs(limits - bounds[:, None]) < errors).any():
+            allowed *= NEAR_DECISION
+        yield Need(errors / (allowed or 1), _at_centre(each, level, precision, least))
+
+
+def _at_centre(response: Response, level: float, precision: float, least: float) -> int:
+    """An estimate of one sign must also be known to that share of itself."""
+    estimate = response.estimate if isinstance(response, Kriged) else None
+    if not estimate or response.estimand.infinite_at_fit or not estimate.error:
+        return 0
+    low, high = percentile_interval(response.means, level)
+    scale = min(high - low, abs(estimate.mean)) if low >= 0 or high <= 0 else high - low
+    scale = max(scale, least, response.estimand.least_width)
+    ratio = estimate.error / (precision * scale or estimate.error / 9)
+    wanted = max(1.2 * estimate.n_runs * ratio**2, estimate.n_runs + 4) if ratio > 1 else 0
+    wanted = max(wanted, FEWEST_AT_CENTRE * response.estimand.is_noisy)
+    return int(max(min(wanted, ENOUGH_AT_CENTRE) - estimate.n_runs, 0))
