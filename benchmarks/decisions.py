@@ -2,20 +2,15 @@
 
 chance: `chance_met` beside Student's, for a target half a standard error to two from the estimate.
 named: how often one of six scenarios that all just miss a target is named as surely meeting it.
-sign: coverage of a difference with and without forcing it to the sign that all replications show.
 """
 
 import functools
-import math
 from typing import Any
-from unittest import mock
 
-import numpy as np
 from scipy import stats
 
 import mab
 from benchmarks import harness
-from mab.study import estimands
 
 M = 30
 
@@ -44,36 +39,9 @@ def named(names: str, index: int) -> dict[str, Any]:
     return {"wrong": found.first_meeting_targets is not None}
 
 
-def _near_tie(inputs: Any, seed: int, changed: bool) -> float:
-    """The change adds (a - 9.9) / 10, whose true mean is 0.01."""
-    level = inputs["a"].sample(400).mean()
-    return float(level + changed * (level - 9.9) / 10)
-
-
-def _rare_reversal(inputs: Any, seed: int, changed: bool) -> float:
-    """It adds a / 100, but takes away 2 in one replication of 25: 0.02 in all."""
-    level = inputs["a"].sample(400).mean()
-    return float(level + changed * (level / 100 - 2 * (np.random.random() < 0.04)))
-
-
-CASES = {"near tie": (_near_tie, 0.01), "rare reversal": (_rare_reversal, 0.02)}
-
-
-def sign(case: str, index: int) -> dict[str, Any]:
-    model, truth = CASES[case]
-    models = {str(changed): functools.partial(model, changed=changed) for changed in (True, False)}
-    inputs, found = {"a": mab.Input(_inputs("a", case, index)["a"], "normal")}, {}
-    for rule, evidence in (("forced", estimands.SIGN_EVIDENCE), ("free", math.inf)):
-        with mock.patch.object(estimands, "SIGN_EVIDENCE", evidence):
-            comparison = mab.compare(models, inputs, budget=120, rng=index)
-        low, high = comparison.difference("True", "False").confidence_interval
-        found[rule] = low <= truth <= high
-    return found
-
-
 def main() -> None:
     parser = harness.parser(__doc__, trials=300)
-    parser.add_argument("part", choices=["chance", "named", "sign"])
+    parser.add_argument("part", choices=["chance", "named"])
     options = parser.parse_args()
     if options.part == "chance":
         found = harness.run("chance", chance, [()], options)[()]
@@ -82,14 +50,10 @@ def main() -> None:
             ["Mean error", "Within 0.03 %", "Replications"],
             [[*row, harness.mean(found["runs"], 0)]],
         )
-    elif options.part == "named":
+    else:
         cells = harness.run("named", named, [("aaaaaa",), ("abcdef",)], options)
         rows = [[len(set(names)), harness.percent(f["wrong"])] for (names,), f in cells.items()]
         harness.table(["Inputs", "Wrongly named %"], rows)
-    else:
-        cells = harness.run("sign", sign, [(case,) for case in CASES], options)
-        rows = [[*cell, *map(harness.percent, f.values())] for cell, f in cells.items()]
-        harness.table(["Case", "Forced covers %", "Free covers %"], rows)
 
 
 if __name__ == "__main__":

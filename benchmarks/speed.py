@@ -122,6 +122,16 @@ def overhead() -> Rows:
     yield "Adaptive, 60 replications", ours, "classic, 600", classic
 
 
+def many_without_a_family() -> Rows:
+    """The time before the first replication, beside that for fitting the inputs."""
+    rng, start = np.random.default_rng(0), time.perf_counter()
+    inputs = {f"x{i}": mab.Input(rng.gamma(2, 1, 100)) for i in range(400)}
+    fitting, start = time.perf_counter() - start, time.perf_counter()
+    with contextlib.suppress(mab.ReplicationError), warnings.catch_warnings(action="ignore"):
+        mab.analyze(lambda inputs, seed: 1 / 0, inputs, rng=0)
+    yield "400 inputs: the first design", time.perf_counter() - start, "fitting them", fitting
+
+
 def _bare(count: int) -> None:
     for seed in range(count):
         queues.gig1k(Inputs(INPUT_MODELS, seed), seed)
@@ -219,7 +229,10 @@ def start_up() -> Rows:
     yield "mab --help", seconds("-m", "mab", "--help"), "import numpy", numpy
 
 
-PARTS = {part.__name__: part for part in (kriging, overhead, workers, dask, parts, start_up)}
+PARTS = {
+    part.__name__: part
+    for part in (kriging, overhead, many_without_a_family, workers, dask, parts, start_up)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import spatial
 
 from mab.arrays import Array
 from mab.design.coordinates import Coordinates
@@ -58,5 +59,6 @@ def make_possible(points: Array, space: MomentSpace, resamples: Array) -> Array:
 
 def _closest(points: Array, choices: Array, scale: Array | float) -> Array:
     """For each point, the row of the closest of `choices`."""
-    rows = [(((choices - point) / scale) ** 2).sum(axis=1).argmin() for point in points]
-    return np.array(rows, dtype=int)
+    if not len(points) or not choices.size:
+        return np.zeros(len(points), int)
+    return np.asarray(spatial.KDTree(choices / scale).query(points / scale)[1])

@@ -10,6 +10,9 @@ from mab.arrays import Array, Rng
 from mab.inputs.fit import Fit
 from mab.inputs.input_model import InputModel
 
+# More than so many inputs with a key share so many resamples, but each has at least the last.
+FEW_KEYED, MOST_KEYED, FEWEST_EACH = 12, 60_000, 512
+
 
 class MomentSpace:
     """A point is a row of `dimension` moments, and fixes a distribution for every input.
@@ -69,8 +72,17 @@ class MomentSpace:
         return zip(self.fits.values(), self.columns, strict=True)
 
     def resample(self, n: int, rng: Rng, *, adjusted: bool) -> Array:
-        """`n` points, with each input resampled independently at its own size."""
-        return np.hstack([fit.resample(n, rng, adjusted=adjusted) for fit in self.fits.values()])
+        """`n` points, with each input resampled independently at its own size.
+
+        Resamples with a key are slow to draw. Many such inputs have fewer, in other combinations.
+        """
+        keyed = sum(fit.layout.has_key for fit in self.fits.values())
+        most, parts = max(MOST_KEYED // max(keyed, 1), FEWEST_EACH), []
+        for fit in self.fits.values():
+            is_pooled = fit.layout.has_key and keyed > FEW_KEYED and n > most
+            rows = fit.resample(most if is_pooled else n, rng, adjusted=adjusted)
+            parts.append(rows[rng.permutation(n) % most] if is_pooled else rows)
+        return np.hstack(parts)
 
     def nearest(self, points: Array) -> Array:
         """The closest points whose distributions exist."""

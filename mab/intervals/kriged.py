@@ -22,6 +22,10 @@ BAND = 0.7
 BAND_POINTS = 60
 # The design points that can speak for a limit.
 FEWEST_NEAR = 4
+# No mean lies further from the replications than this many times their range. For a rare event, a
+# wide error bar would otherwise reach absurd values. The reach shrinks by e with so many design
+# points, as it grows unlikely that all of them fell short of a limit.
+REACH, REACH_POINTS = 3, 50
 # Contributions count this share of each slope's posterior variance. The slopes' prior is fitted to
 # them, so they shrink too little for all of it to be due: that took 0.06 from a leader's 0.68.
 SLOPE_ERROR_SHARE = 0.25
@@ -58,7 +62,12 @@ class Kriged(Response):
         self._order = np.argsort(self.means if estimand.days else self._latent + estimand.infinite)
 
     def _finish(self, latent: Array) -> Array:
-        return self.estimand.at_resamples(self.metamodel.link.inverse(latent))
+        return self.estimand.at_resamples(self._within_reach(latent))
+
+    def _within_reach(self, latent: Array) -> Array:
+        least, most = self.estimand.values.min(), self.estimand.values.max()
+        reach = REACH * (most - least) * math.exp(-len(self.estimand.by_point[0]) / REACH_POINTS)
+        return np.clip(self.metamodel.link.inverse(latent), least - reach, most + reach)
 
     @functools.cached_property
     def _sd(self) -> Array:
@@ -145,9 +154,7 @@ class Kriged(Response):
         for end, band in enumerate(self.bands(level)):
             if band.size:
                 sd = math.sqrt(max(self.metamodel.covariance(self._resamples[band]).mean(), 0))
-                around = self.metamodel.link.inverse(
-                    np.median(self._latent[band]) + np.array([-sd, sd])
-                )
+                around = self._within_reach(np.median(self._latent[band]) + np.array([-sd, sd]))
                 errors[end] = (around[1] - around[0]) / 2
         return errors
 

@@ -21,7 +21,7 @@ from mab.study.settling import needs
 SPARE_POINTS = 100
 # A batch's size beside all before it, whatever the budget and the number of workers. The first
 # applies while the limits are still sought. Later, a batch is sized to settle them, within a range.
-GROWTH, LATER_GROWTH = 0.75, (0.5, 2.0)
+GROWTH, LATER_GROWTH = 0.75, (0.3, 2.0)
 # Inherited replications usually leave little to do, so they count for this much only.
 TOP_UP = 0.15
 # At that first growth a batch has at most this many new points, or one a dimension. None has more
@@ -43,9 +43,8 @@ class Adaptive(Method):
 
     def plan(self) -> int:
         space, options = self.space, self.options
-        # Unless the user has a say, many scenarios share the effort of two.
-        is_told = options.precision or self.budget
-        self._effort = 1 if is_told else min(2 / self.stability.n_scenarios, 1)
+        # Unless a precision is asked for, many scenarios share the effort of two.
+        self._effort = 1 if options.precision else min(2 / self.stability.n_scenarios, 1)
         self.precision /= math.sqrt(self._effort)
         self._replications = options.replications or 2
         affordable = 0.7 * (self.budget or math.inf) / self._replications

@@ -17,6 +17,8 @@ FEWEST_AT_CENTRE, ENOUGH_AT_CENTRE = 12, 80
 # A limit within one standard error of a target, or a difference's of 0, may have only this share of
 # the error that is otherwise allowed.
 NEAR_DECISION = 0.7
+# An estimate of one sign may have an error of this many times `precision` of itself.
+OF_ITSELF = 0.6
 FEW_SCENARIOS = 3
 
 
@@ -52,12 +54,11 @@ def needs(responses: Sequence[Response], level: float, precision: float) -> Iter
 
 
 def _at_centre(response: Response, level: float, precision: float, least: float) -> int:
-    """An estimate of one sign must also be known to that share of itself."""
     estimate = response.estimate if isinstance(response, Kriged) else None
     if not estimate or response.estimand.infinite_at_fit or not estimate.error:
         return 0
     low, high = percentile_interval(response.means, level)
-    scale = min(high - low, abs(estimate.mean)) if low >= 0 or high <= 0 else high - low
+    scale = min(high - low, OF_ITSELF * abs(estimate.mean)) if low >= 0 or high <= 0 else high - low
     scale = max(scale, least, response.estimand.least_width)
     ratio = estimate.error / (precision * scale or estimate.error / 9)
     wanted = max(1.2 * estimate.n_runs * ratio**2, estimate.n_runs + 4) if ratio > 1 else 0

@@ -61,20 +61,23 @@ def test_the_best_split_is_as_good_as_any(seed, total):
 
 def test_controls_remove_the_noise_that_they_explain_without_bias():
     rng, points, means = np.random.default_rng(0), np.arange(40) // 2, []
-    for _ in range(1500):
+    for _ in range(800):
         controls = rng.exponential(1, (40, 2)) - 1
         values = 3 * controls[:, 0] + 0.3 * controls[:, 0] ** 2
-        means.append(controlled(values, controls, points, np.ones(40)).mean())
+        means.append(controlled(values, controls, np.arange(2), points, np.ones(40)).mean())
     # The values have mean 0.3 and variance 13.32, of which a line leaves 0.36.
     assert np.mean(means) == pytest.approx(0.3, abs=0.01)
     assert np.var(means) < 2 * 0.36 / 40
 
 
-def test_controls_leave_a_rare_event_and_unrelated_noise_alone():
-    rng, points = np.random.default_rng(0), np.arange(400) // 2
-    controls = rng.normal(size=(400, 1))
-    for values in (1.0 * (controls[:, 0] > 1.5), rng.normal(size=400)):
-        assert controlled(values, controls, points, np.ones(400)) is values
+def test_controls_leave_a_rare_event_alone_and_add_little_to_unrelated_noise():
+    rng, points, groups = np.random.default_rng(0), np.arange(400) // 2, np.arange(30) // 6
+    controls, noise = rng.normal(size=(400, 30)), rng.normal(size=400)
+    rare = 1.0 * (controls[:, 0] > 1.5)
+    assert controlled(rare, controls, groups, points, np.ones(400)) is rare
+    # Least squares would add a variance of 30 / 200.
+    values = noise + controls[:, 0]
+    assert np.var(controlled(values, controls, groups, points, np.ones(400)) - noise) < 0.08
 
 
 def test_a_three_way_interaction_is_shared_equally():

@@ -165,6 +165,6 @@ def test_the_slopes_stated_noise_is_their_scatter_or_a_little_more():
         shifts, noise = (x - x.mean(axis=1, keepdims=True) for x in (shifts, noise))
         values = shifts @ [0.3, -0.2] + noise
         contrasts = Contrasts(points, values.ravel(), shifts.reshape(-1, 2))
-        found = contrasts.slopes(np.zeros((6, 2)), np.zeros(6), np.ones(6))
+        found = contrasts.slopes(np.zeros((6, 2)), np.ones(6))
         errors += list((found.values - found.along @ [0.3, -0.2]) / np.sqrt(found.noise))
     assert 0.7 < np.var(errors) < 1.1

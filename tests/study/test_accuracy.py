@@ -18,11 +18,47 @@ def noisy_mean(sd):
     return lambda inputs, seed: np.random.default_rng(seed).normal(inputs["x"].mean, sd)
 
 
-def test_a_study_without_a_budget_goes_on_until_its_limits_are_accurate():
-    results = [mab.analyze(noisy_mean(0.2), INPUTS, rng=seed) for seed in range(6)]
-    errors = [endpoint_error(each.confidence_interval, MEAN.interval(0.95)) for each in results]
-    assert all(each.settled for each in results)
-    assert np.mean(errors) < 0.06
+def test_a_study_without_a_budget_goes_on_until_its_limits_have_the_precision():
+    runs = {}
+    for precision in (None, 0.025):
+        results = [
+            mab.analyze(noisy_mean(0.3), INPUTS, precision=precision, rng=i) for i in range(6)
+        ]
+        errors = [endpoint_error(each.confidence_interval, MEAN.interval(0.95)) for each in results]
+        assert all(each.settled for each in results)
+        assert np.mean(errors) < 2 * (precision or 0.09)
+        runs[precision] = np.median([each.n_runs for each in results])
+    # With the limits' places known, 0.09 of the width takes 72 plain replications at each.
+    assert 72 < runs[None] < 400
+    assert runs[0.025] > 4 * runs[None]
+
+
+def test_a_precision_ends_a_study_before_its_budget_and_is_checked():
+    assert mab.analyze(noisy_mean(0.01), INPUTS, precision=0.09, budget=900, rng=1).n_runs < 200
+    for options in ({"precision": 5}, {"precision": "1%"}, {"precision": 0.02, "method": "direct"}):
+        with pytest.raises(mab.MabError, match="precision"):
+            mab.analyze(noisy_mean(0.01), INPUTS, **options)
+
+
+def test_a_limit_beside_its_target_is_known_better_than_others():
+    def runs(bound):
+        studies = (
+            mab.analyze(noisy_mean(0.4), INPUTS, targets={"y": (None, bound)}, rng=i)
+            for i in range(5)
+        )
+        return np.mean([max(each.endpoint_errors) for each in studies])
+
+    assert runs(MEAN.ppf(0.975)) < 0.85 * runs(5)
+
+
+def test_five_scenarios_cost_at_most_three_times_one_though_one_is_all_noise():
+    def scenario(factor):
+        return lambda inputs, seed: factor * inputs["x"].mean + noisy_mean(0.3)(inputs, seed)
+
+    one = mab.analyze(scenario(0), INPUTS, rng=1)
+    five = mab.compare({str(i): scenario(i) for i in (-1, 0, 0.1, 0.2, 0.3)}, INPUTS, rng=1)
+    assert five.settled
+    assert five.n_runs < 3 * one.n_runs
 
 
 def test_later_batches_go_to_the_resamples_near_the_limits():
@@ -79,9 +115,7 @@ def test_the_draws_within_design_points_show_slopes_that_their_means_cannot():
     assert np.diff(result.confidence_interval) == pytest.approx(3.92 * shares.sum() ** 0.5, rel=0.2)
 
 
-def test_a_model_that_also_reads_an_inputs_mean_gets_no_slopes_from_its_draws(monkeypatch):
-    monkeypatch.setattr("mab.kriging.posterior.DOUBTS", [1])  # or false slopes would be doubted
-
+def test_a_model_that_also_reads_an_inputs_mean_gets_no_slopes_from_its_draws():
     def model(inputs, seed):
         x = inputs["x"]
         return 3 * x.mean - 2 * x.sample(5).mean() + np.random.default_rng(seed).normal(0, 0.3)

@@ -56,7 +56,7 @@ def test_an_estimate_outside_its_own_interval_is_never_yes():
     assert result.verdict != "Yes"
 
 
-@pytest.mark.parametrize(("sd", "verdict"), [(0.15, "Yes"), (3, "With care")])
+@pytest.mark.parametrize(("sd", "verdict"), [(0.4, "Yes"), (3, "With care")])
 def test_an_unsettled_interval_is_doubted_only_if_it_is_mostly_simulation(sd, verdict):
     def model(inputs, seed):
         return inputs["x"].params["mean"] + sd * noise(seed)

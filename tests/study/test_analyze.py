@@ -38,7 +38,8 @@ def test_the_interval_is_that_of_the_true_surface(method, budget, most):
         data["service"].mean() / data["arrival"].mean(), rel=0.04
     )
     assert np.diff(result.conditional_interval) < np.diff(result.confidence_interval) / 3
-    assert result.n_runs == len(set(model.seeds)) == len(model.seeds) - 1 == budget
+    assert result.n_runs == len(model.seeds) - 1 == budget
+    assert len(set(model.seeds)) >= budget - 3  # the check on effects uses a seed again
     assert all(type(seed) is int and 0 <= seed < 2**31 for seed in model.seeds)
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import mab
-from mab.intervals import controls
+from mab.inputs.space import MomentSpace
 from mab.study import adaptive
 from tests.support import endpoint_error
 
@@ -43,8 +43,7 @@ def test_noise_in_many_small_slopes_does_not_move_the_leaders_share():
     assert share == pytest.approx(parts[0] / parts.sum(), abs=0.06)
 
 
-def test_the_slopes_combine_more_controls_than_a_regression_could(monkeypatch):
-    monkeypatch.setattr(controls, "MOST_CONTROLS", 2)
+def test_the_controls_of_many_inputs_take_out_most_of_the_noise():
     data, inputs = many("exponential", 8, 200)
 
     def model(inputs, seed):
@@ -84,3 +83,27 @@ def test_centring_leaves_no_chance_below_zero():
     inputs = {f"x{i}": mab.Input(np.zeros(50), "bernoulli") for i in range(12)}
     result = mab.analyze(linear(np.ones(12), 0), inputs, budget=80, rng=1)
     assert result.confidence_interval.low > 0
+
+
+def test_the_counts_of_labels_are_controls_and_show_the_slopes():
+    counts, prices = np.array([300, 4000, 700]), {"a": 10, "b": 1, "c": -4}
+    inputs = {"kind": mab.Input(list(prices), counts=counts)}
+
+    def model(inputs, seed):
+        kinds = [inputs["kind"].sample() for _ in range(9)] + list(inputs["kind"].sample(11))
+        return np.mean([prices[kind] for kind in kinds])
+
+    values = np.repeat(list(prices.values()), counts)
+    exact = stats.norm.interval(0.95, values.mean(), stats.sem(values))
+    result = mab.analyze(model, inputs, budget=60, rng=1)
+    assert endpoint_error(result.confidence_interval, exact) < 0.1
+
+
+def test_many_inputs_without_a_family_share_fewer_resamples_independently():
+    rng = np.random.default_rng(0)
+    fit = mab.Input(rng.normal(10, 1, 100))._fit
+    means = MomentSpace(dict.fromkeys("abcdefghijklmnopqrst", fit)).resample(
+        5000, rng, adjusted=False
+    )[:, :: len(fit.moments)]
+    assert len(np.unique(means[:, 0])) == 3000
+    assert means.sum(axis=1).std() == pytest.approx(fit.moments[1] * (20 / 100) ** 0.5, rel=0.04)
