@@ -20,9 +20,6 @@ from mab.models.entities import count_up_to, ranks
 
 # A replication's pilot is fitted to the other folds, or it would lean towards its own values.
 FOLDS = 5
-# The shape of the distribution may change with its level. It is taken as constant within strata,
-# each of which has about this many independent entities in the tail: a sparsity within some 25%.
-IN_TAIL, MOST_STRATA = 15, 8
 # The sparsity is a central difference this far either way in log odds, in which exponential and
 # logistic tails are straight.
 STEP = 0.8
@@ -52,31 +49,14 @@ def pseudo_values(
         level = _pilot(x, guide, counts > 0, identities)
     shift, scale = (0 * level, level) if is_ratio else (level, np.ones(len(level)))
     standard = (values - shift[owners]) / scale[owners]
-
-    def step(rows: Array) -> tuple[Array, Array]:
-        """The pseudo-values in one stratum, and each replication's term (p N - C) / E[N]."""
-        inside = np.isin(owners, rows)
-        levels = special.expit(special.logit(p) + STEP * np.array([-1, 0, 1]))
-        below, middle, above = _weighted_quantiles(standard[inside], weights[inside], levels)
-        pilots = shift[rows] + scale[rows] * middle
-        under = np.array([count_up_to(summaries[r], t) for r, t in zip(rows, pilots, strict=True)])
-        # The share reached stands for p, which it passes at an atom.
-        terms = (counts[rows] * under.sum() / counts[rows].sum() - under) / counts[rows].mean()
-        sparsity = (above - below) / (2 * STEP * p * (1 - p)) if middle or not is_ratio else 0
-        return pilots + scale[rows] * sparsity * terms, terms
-
-    order = np.argsort(level, kind="stable")
-    independent = len(order) * p * (1 - p) / max(step(order)[1].var(), 1e-9)
-    n_strata = min(
-        independent * min(p, 1 - p) / IN_TAIL, np.count_nonzero(counts) / 12, MOST_STRATA
-    )
-    # Strata have equal numbers of replications that had entities.
-    filled = np.maximum(np.cumsum(counts[order] > 0) - 1, 0)
-    strata = filled * (max(int(n_strata), 1) if x.size else 1) // np.count_nonzero(counts)
-    found = np.empty(len(order))
-    for stratum in np.unique(strata):
-        found[order[strata == stratum]] = step(order[strata == stratum])[0]
-    return found
+    levels = special.expit(special.logit(p) + STEP * np.array([-1, 0, 1]))
+    below, middle, above = _weighted_quantiles(standard, weights, levels)
+    pilots = shift + scale * middle
+    under = np.array(list(map(count_up_to, summaries, pilots)))
+    # The share reached stands for p, which it passes at an atom.
+    terms = (counts * under.sum() / counts.sum() - under) / counts.mean()
+    sparsity = (above - below) / (2 * STEP * p * (1 - p)) if middle or not is_ratio else 0
+    return np.asarray(pilots + scale * sparsity * terms)
 
 
 def step_of(summaries: Sequence[Sequence[float]]) -> float:
@@ -115,18 +95,13 @@ def _weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
 
 
 def _pilot(x: Array, y: Array, known: Array, identities: Array) -> Array:
-    """Cross-fitted ridge regression, bent along its own index as far as the data support."""
+    """Cross-fitted ridge regression, kept within the range of its fit."""
     pilot = np.empty(len(y))
     for fold in range(FOLDS):
         held = identities % FOLDS == fold
         used = known & ~held if (known & ~held).sum() > 2 else known
-        index = _ridge(x, y, used)
-        index = (index - index[used].mean()) / (index[used].std() or 1)
-        index = np.clip(index, index[used].min(), index[used].max())
-        bends = np.column_stack([index**2, np.tanh(index), np.tanh(2 * index)])
-        line = _ridge(index[:, None], y, used)
-        bends -= np.outer(index, index[used] @ bends[used] / used.sum())
-        pilot[held] = (line + _ridge(bends, y - line, used))[held]
+        line = _ridge(x, y, used)
+        pilot[held] = line[held].clip(line[used].min(), line[used].max())
     return pilot
 
 

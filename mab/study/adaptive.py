@@ -28,8 +28,7 @@ TOP_UP = 0.15
 # than the second figure, which keeps kriging cheap.
 BATCH_POINTS, MOST_BATCH_POINTS = 24, 128
 # The shares of a batch for the whole ellipsoid and for the fitted inputs, which get up to the third
-# while the estimate has not settled. The limits get the rest, and nearly everything while there are
-# fewer than FEWEST replications.
+# while the estimate has not settled. The limits get the rest.
 EXPLORE, CENTRE, MOST_CENTRE = 0.14, 0.1, 0.35
 # A percentile has not settled until this many entities are expected beyond it.
 FEWEST_BEYOND = 10
@@ -154,9 +153,8 @@ class Adaptive(Method):
         sources = [self._spread(math.ceil(EXPLORE * n_points) + 1, rng), *bands]
         if not bands:
             sources[0] = self._spread(n_points, rng)
-        others = np.array([EXPLORE if design.total >= FEWEST else EXPLORE / 4])
-        limits = (1 - others.sum()) * np.array(weights) / (sum(weights) or 1)
-        points = allocate(sources, np.concatenate([others, limits]), n_points, rng)
+        limits = (1 - EXPLORE) * np.array(weights) / (sum(weights) or 1)
+        points = allocate(sources, np.r_[EXPLORE, limits], n_points, rng)
         counts = np.diff(np.minimum(each * np.arange(n_points + 1), left))
         repeated = np.arange(min(again, left - counts.sum())) % min(
             self._n_points, len(design.counts)

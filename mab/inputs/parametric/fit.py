@@ -24,6 +24,8 @@ TAIL_LEVEL = 0.005
 # Most outputs turn more on a mean than on an sd or a skewness. On the paper's queue this prior cuts
 # the endpoint error by a tenth, and 0.35 does no better.
 RELEVANCE = (1.0, 0.55, 0.55)
+# Many resamples of a large sample take their values from so many draws, which is far quicker.
+POOL = 100_000
 
 
 class Parametric(Fit):
@@ -102,6 +104,11 @@ class Parametric(Fit):
         self, n: int, rng: Rng, count: int, truth: Array | None, *, by_family: bool
     ) -> Array:
         fitted, data = self.input_model(), self.observations.data
+        size, offset = self.observations.size, 0.0
+        if by_family and truth is not None and n * size > 10 * POOL:
+            data, by_family = fitted.sample(rng, POOL).astype(float, copy=False), False
+            own = sample_moments(data[None], count)[0, :count]
+            truth, offset = own, truth - own
 
         def draw(rows: int, columns: int) -> Array:
             if by_family:
@@ -110,7 +117,7 @@ class Parametric(Fit):
                 )
             return data.take(rng.integers(len(data), size=(rows, columns)))
 
-        return repeated_moments(draw, self.observations.size, n, count, truth)
+        return repeated_moments(draw, size, n, count, truth) + offset
 
     def _trusts_family(self, rng: Rng) -> bool:
         """Whether the data's kurtosis (their sd, with one moment) is usual for the family."""
