@@ -12,35 +12,41 @@ from mab.arrays import Array
 FOLDS = 10
 # The most controls in the regression, whose time is cubic, and the steps in fitting its penalties.
 MOST_CONTROLS, STEPS = 200, 6
-# With a larger share of points whose replications agree, the output counts a rare event.
+# If more of the points have all their replications at an extreme, the output is a rare event.
 TIED = 0.05
 
 
 def controlled(values: Array, controls: Array, groups: Array, points: Array, sds: Array) -> Array:
     """The replications' values less what their controls explain, unless that adds noise.
 
-    This is a ridge regression within design points, with a penalty for each of the `groups` of
-    columns. Effects are in proportion to `sds`, each replication's rough sd.
+    Effects are either in proportion to `sds`, each replication's rough sd, or the same everywhere.
     """
     _, place, counts = np.unique(points, return_inverse=True, return_counts=True)
-    x, y = within(place, controls), within(place, values) / sds
-    is_tied = (np.bincount(place, y**2) < 1e-20)[counts > 1]
-    if not x.any() or is_tied.mean() > TIED:  # a rare event's zeros must stay zeros
+    at_extreme = [np.bincount(place, values == x) == counts for x in (values.min(), values.max())]
+    if np.mean(np.logical_or(*at_extreme)[counts > 1]) > TIED:  # zeros must stay zeros
         return values
+    tried = [values - s * _explained(values / s, controls, groups, place) for s in (sds, 1)]
+    return min([values, *tried], key=lambda each: np.sum((within(place, each) / sds) ** 2))
+
+
+def _explained(values: Array, controls: Array, groups: Array, place: Array) -> Array:
+    """A ridge regression within design points, with a penalty for each group of columns."""
+    x, y = within(place, controls), within(place, values)
+    if not (x.any() and y.any()):
+        return np.zeros(len(y))
     norms = np.linalg.norm(x, axis=0)
-    chosen = np.flatnonzero(norms > 1e-9)
+    chosen = np.flatnonzero(norms > 1e-9 * norms.max())
     chosen = chosen[np.argsort(-np.abs(y @ x)[chosen] / norms[chosen])[:MOST_CONTROLS]]
     groups = np.unique(groups[chosen], return_inverse=True)[1]
     scales = np.sqrt(np.bincount(groups, norms[chosen] ** 2))[groups]
     x, controls = x[:, chosen] / scales, controls[:, chosen] / scales
     squares, products = x.T @ x, x.T @ y
-    squares += np.diag(_penalties(squares, products, y @ y, len(y) - len(counts), groups))
+    squares += np.diag(_penalties(squares, products, y @ y, len(y) - place.max() - 1, groups))
     explained = np.zeros(len(y))
     for held in (place % FOLDS == fold for fold in range(FOLDS)):
         effects = np.linalg.solve(squares - x[held].T @ x[held], products - x[held].T @ y[held])
         explained[held] = controls[held] @ effects
-    left = y - within(place, explained)
-    return values - sds * explained if left @ left < y @ y else values
+    return explained
 
 
 def _penalties(squares: Array, products: Array, total: float, freedom: int, groups: Array) -> Array:

@@ -30,6 +30,8 @@ BATCH_POINTS, MOST_BATCH_POINTS = 24, 128
 # The shares of a batch for the whole ellipsoid and for the fitted inputs, which get up to the third
 # while the estimate has not settled. The limits get the rest.
 EXPLORE, CENTRE, MOST_CENTRE = 0.14, 0.1, 0.35
+# So many replications at the fitted inputs show the noise there.
+FEWEST_AT_CENTRE = 12
 # A percentile has not settled until this many entities are expected beyond it.
 FEWEST_BEYOND = 10
 # Without a budget: the fewest replications, those before calling an output constant, and the cap
@@ -79,7 +81,9 @@ class Adaptive(Method):
         return fit_adaptively(self, estimand, design, earlier)
 
     def next_design(self, design: Design, responses: Sequence[Response]) -> Design | Stop:
-        found = list(needs(responses, self.level, self.precision))
+        # A study that is inherited whole is not reopened just to see the noise at the centre.
+        fewest = FEWEST_AT_CENTRE if design.total > self.inherited else 0
+        found = list(needs(responses, self.level, self.precision, fewest))
         errors, ratio = [each.errors for each in found], max(each.errors.mean() for each in found)
         settled = bool(ratio <= 1) and all(
             response.estimand.n_beyond >= FEWEST_BEYOND for response in responses

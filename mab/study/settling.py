@@ -12,8 +12,8 @@ from mab.intervals.kriged import Kriged
 from mab.intervals.percentile import percentile_interval
 from mab.intervals.response import Response
 
-# The fewest replications at the fitted inputs show the noise there, and the most always suffice.
-FEWEST_AT_CENTRE, ENOUGH_AT_CENTRE = 12, 80
+# So many replications at the fitted inputs always suffice.
+ENOUGH_AT_CENTRE = 80
 # A limit within one standard error of a target, or a difference's of 0, may have only this share of
 # the error that is otherwise allowed.
 NEAR_DECISION = 0.7
@@ -29,12 +29,15 @@ class Need(NamedTuple):
     at_centre: int
 
 
-def needs(responses: Sequence[Response], level: float, precision: float) -> Iterator[Need]:
+def needs(
+    responses: Sequence[Response], level: float, precision: float, fewest: int = 0
+) -> Iterator[Need]:
     """An error of `precision` times an interval's width is allowed.
 
     An output's scenarios are read on one axis, and so are its differences. So a narrow interval
     counts as wide as their mean, unless a target is in doubt there. The differences between many
-    scenarios count as wide as the scenarios do.
+    scenarios count as wide as the scenarios do. A noisy output needs the `fewest` replications at
+    the fitted inputs.
     """
     widths = defaultdict(list)
     for each in responses:
@@ -50,10 +53,12 @@ def needs(responses: Sequence[Response], level: float, precision: float) -> Iter
         bounds = np.array([bound for bound in each.estimand.decisive if math.isfinite(bound)])
         if (np.abs(limits - bounds[:, None]) < errors).any():
             allowed *= NEAR_DECISION
-        yield Need(errors / (allowed or 1), _at_centre(each, level, precision, least))
+        yield Need(errors / (allowed or 1), _at_centre(each, level, precision, least, fewest))
 
 
-def _at_centre(response: Response, level: float, precision: float, least: float) -> int:
+def _at_centre(
+    response: Response, level: float, precision: float, least: float, fewest: int
+) -> int:
     estimate = response.estimate if isinstance(response, Kriged) else None
     if not estimate or response.estimand.infinite_at_fit or not estimate.error:
         return 0
@@ -62,5 +67,5 @@ def _at_centre(response: Response, level: float, precision: float, least: float)
     scale = max(scale, least, response.estimand.least_width)
     ratio = estimate.error / (precision * scale or estimate.error / 9)
     wanted = max(1.2 * estimate.n_runs * ratio**2, estimate.n_runs + 4) if ratio > 1 else 0
-    wanted = max(wanted, FEWEST_AT_CENTRE * response.estimand.is_noisy)
+    wanted = max(wanted, fewest * response.estimand.is_noisy)
     return int(max(min(wanted, ENOUGH_AT_CENTRE) - estimate.n_runs, 0))

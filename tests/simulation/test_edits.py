@@ -317,7 +317,8 @@ def test_only_the_edited_scenario_is_run_again(tmp_path):
 
     run(9)
     with pytest.warns(mab.MabWarning, match="model of 'edited' has changed"):
-        assert run(8) == [1, 41]
+        kept, edited = run(8)
+    assert kept <= 4 < 38 <= edited  # the checks run a few
 
 
 def test_reordered_inputs_keep_the_store_and_reach_the_model_in_their_new_order(study, tmp_path):

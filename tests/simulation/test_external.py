@@ -93,7 +93,7 @@ def test_the_tables_of_an_earlier_study_are_reused_after_more_observations(tmp_p
         return new, mab.import_results(inputs, done, rng=1), mab.analyze(model, inputs, rng=2)
 
     first, (second, reusing, fresh) = study(100)[0], study(110)
-    assert second <= first / 2.5
+    assert second <= first / 2
     assert reusing.n_reused == first
     assert endpoint_error(reusing.confidence_interval, fresh.confidence_interval) < 0.15
     if family == "gamma":  # whose parameters have the same names

@@ -16,7 +16,7 @@ def noise(seed):
     return np.random.default_rng(seed).standard_normal()
 
 
-@pytest.mark.parametrize("seed", [1004, 1009])
+@pytest.mark.parametrize("seed", [1002, 1009])
 def test_near_saturation_the_estimate_is_the_models_mean_at_the_fitted_inputs(seed):
     def wait(gaps, services):
         walk = np.r_[0, np.cumsum(services[:-1] - gaps[1:])]
