@@ -17,6 +17,7 @@ nav:
       - files.md
       - models.md
       - decisions.md
+      - search.md
       - long-studies.md
       - command-line.md
       - resampling.md

@@ -22,6 +22,7 @@ from benchmarks.many_inputs import additive
 from benchmarks.problems import NAMED, PROBLEMS, Problem, endpoint_error
 from benchmarks.testbed.__main__ import truth_of
 from benchmarks.testbed.worlds import World
+from mab.design.hypercube import ellipsoid_design
 from mab.kriging.link import Link
 
 # An error in the limits, as a share of the ideal width, and whether the interval covers.
@@ -105,6 +106,9 @@ SWITCHES = {
     "The noise's trend": Switch("kriging.noise._has_rare_jumps", lambda _: True, _standard),
     "The index": Switch(
         "kriging.generalized._affords_index", lambda _: False, _case("gig1k", 50, 30)
+    ),
+    "The orthogonal design": Switch(
+        "study.adaptive.orthogonal_design", ellipsoid_design, _case("gig1k", 50, 20)
     ),
     "Pooling after a jump": Switch("kriging.noise.JUMP", math.inf, _case(_with_jumps(), 50, 100)),
     "The clip": Switch("intervals.kriged.REACH", 1e12, _very_rare),

@@ -34,11 +34,11 @@ def trial(seed: int) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         inputs, truth = world.inputs(Path(folder)), truth_of(world)
     for name, options in CALLS.items():
-        result, output = world.study(inputs, **options)
+        result, output = world.study(inputs, on_failure="skip", **options)
         low, high = output.confidence_interval
         row[name] = [result.n_runs, high - low, low <= truth <= high]
     if world.output != "difference":
-        five = world.compare(inputs, 5)
+        five = world.compare(inputs, 5, on_failure="skip")
         width = np.diff(five["0"].confidence_interval)[0]
         row["scenarios"] = [row["Default"][0], five.n_runs, width]
     if world.output in ("mean", "ratio", "chance"):  # it is published for one mean

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from mab.inputs.sampler import Distribution
     from mab.kriging.estimator import StochasticKriging
     from mab.models.script import ScriptModel
+    from mab.searching.api import search
     from mab.study.api import analyze, compare, export_design, import_results
     from mab.study.result import Comparison, Result, load
 
@@ -49,6 +50,7 @@ __all__ = [
     "read_gaps",
     "read_values",
     "resampling",
+    "search",
     "select_family",
 ]
 
@@ -65,6 +67,7 @@ _HOMES = {
     "inputs.parametric.selection": ("select_family",),
     "kriging.estimator": ("StochasticKriging",),
     "models.script": ("ScriptModel",),
+    "searching.api": ("search",),
     "study.api": ("analyze", "compare", "export_design", "import_results"),
     "study.result": ("Comparison", "Result", "load"),
 }

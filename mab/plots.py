@@ -9,9 +9,11 @@ from mab.report.output_plots import (
     more_data,
     scenarios,
 )
+from mab.report.search import cost_and_risk
 
 __all__ = [
     "contributions",
+    "cost_and_risk",
     "differences",
     "distribution",
     "histogram",

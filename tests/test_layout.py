@@ -28,6 +28,7 @@ ORDER = [
         "report",
         "plots",
         "study",
+        "searching",
         "resampling",
         "cli",
         "__main__",

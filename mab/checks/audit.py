@@ -14,10 +14,6 @@ from mab.errors import announce
 from mab.simulation.runner import Runner
 from mab.simulation.tasks import Task
 
-# In the order in which they speak. `Effects` must reserve its replications before `Repeating` runs
-# a batch beside its own.
-CHECKS: tuple[type[Check], ...] = (Untouched, Seeding, Reading, Effects, Repeating, Replay)
-
 
 class Checked(Exception):
     """The checks that come before the first batch are done, and no more was wanted."""
@@ -27,6 +23,9 @@ class AuditedRunner(Runner):
     """Announces each finding at once, while stopping is still cheap."""
 
     only_checks = False
+    # In the order in which they speak. `Effects` must reserve its replications before `Repeating`
+    # runs a batch beside its own.
+    kinds: tuple[type[Check], ...] = (Untouched, Seeding, Reading, Effects, Repeating, Replay)
 
     @functools.cached_property
     def _allowance(self) -> Allowance:
@@ -38,7 +37,7 @@ class AuditedRunner(Runner):
         for scenario in range(len(self.models)):
             if self.archive:
                 announce(*check_store(self, self.archive, scenario))
-        return [kind(self, self._allowance) for kind in CHECKS]
+        return [kind(self, self._allowance) for kind in self.kinds]
 
     def _obtain(self, tasks: list[Task]) -> None:
         checks, is_first = self._checks, not self.replications

@@ -18,7 +18,7 @@ REMEDY = "Raise the budget, or check the interval with method='direct'."
 def check_settling(reason: str, settled: bool, share: float | None) -> Iterator[Finding]:
     """`share` is simulation's largest, if the interval allows for simulation error at all."""
     if settled:
-        yield METAMODEL.passes("more replications would not move the limits")
+        yield METAMODEL.passes("more replications would not change the interval by much")
     elif share is None or share > MOSTLY_SIMULATION:
         yield METAMODEL.doubts(
             f"The interval has not settled: {reason}, and more replications could still move its "

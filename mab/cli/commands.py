@@ -64,14 +64,23 @@ def run(
 
 
 def check(path: Path) -> None:
+    from mab.models.varied import varied
     from mab.report.summary import aligned
     from mab.results.checks import summed_up
+    from mab.searching.choices import Choices
+    from mab.searching.ground import rule_at
     from mab.study.study import Study
 
     with _output_aside(), warnings.catch_warnings(action="ignore", category=mab.MabWarning):
         study = StudyFile(path)
         options = _options(study, {}) | {"store": None, "progress": False}
-        found, rows = Study(study.inputs, options).simulate(study.models(), only_check=True)
+        models = study.models()
+        if study.choices:  # a search is checked at its middle design
+            choices = Choices(study.choices, study.cost(), study.inputs)
+            middle = choices.at(choices.sizes // 2)
+            models = {"": varied(models[""], middle)}
+            options["unstable"] = rule_at(options["unstable"], middle)
+        found, rows = Study(study.inputs, options).simulate(models, only_check=True)
     checks = summed_up([*study.findings, *found])
     if rows:
         table = [("Draw", "The script's own", "In the study"), *rows]
@@ -87,6 +96,9 @@ def _study(study: StudyFile, models: dict[str, Any], options: dict[str, Any]) ->
     if study.compares:
         return mab.compare(models, study.inputs, **options)
     options.pop("better", None)
+    if study.choices:
+        options = {"targets": None, "choices": study.choices, "cost": study.cost()} | options
+        return mab.search(models[""], study.inputs, **options)
     return mab.analyze(models[""], study.inputs, **options)
 
 
@@ -131,8 +143,9 @@ def _options(study: StudyFile, flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _outside_options(study: StudyFile, flags: dict[str, Any]) -> dict[str, Any]:
-    if study.compares:
-        raise InvalidValue("An outside simulator runs one scenario at a time. Remove [scenarios].")
+    if study.compares or study.choices:
+        table = "[choices]" if study.choices else "[scenarios]"
+        raise InvalidValue(f"An outside simulator runs one scenario at a time. Remove {table}.")
     return _options(study, flags)
 
 

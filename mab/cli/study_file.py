@@ -1,24 +1,25 @@
 """Reading a study file: TOML that names a model, its inputs, scenarios and options."""
 
 import contextlib
-import functools
 import inspect
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from mab.cli.designs import choices_of, flattened, swept
 from mab.cli.input_table import input_of
 from mab.cli.keys import OPTIONS, check_keys
 from mab.errors import InvalidValue, check_known, notify, noting_findings
 from mab.files.grid import decoded
-from mab.inputs.sampler import checked_scale, with_scale
 from mab.models import functions
 from mab.models.script import ScriptModel
+from mab.models.varied import scale_among, scaled, wanted_by
 
 VERSION = 3
 TOP = {"version": int, "title": str, "model": str, "arguments": dict, "inputs": dict}
 TOP |= {"scenarios": dict, "sweep": dict, "options": dict, "scale": dict}
+TOP |= {"choices": dict, "cost": object}
 # The arguments of `ScriptModel`, for a model that names a script and no function.
 SCRIPT = {"draws": dict, "output": object, "constants": dict, "stop_before": object, "main": bool}
 SCRIPT |= {"argv": list}
@@ -29,6 +30,7 @@ class StudyFile:
 
     Attributes
     ----------
+    choices : those of a search, if it is one.
     findings : the warnings that reading its files gave.
     """
 
@@ -44,7 +46,9 @@ class StudyFile:
             if not document.get("inputs"):
                 raise InvalidValue("it has no inputs. Add a table such as [inputs.service].")
         with self._place("[sweep]"):
-            self._scenarios = _swept(document) if "sweep" in document else document.get("scenarios")
+            self._scenarios = swept(document) if "sweep" in document else document.get("scenarios")
+        with self._place("[choices]"):
+            self.choices = choices_of(document)
         self.title: str | None = document.get("title")
         with self._place("[options]"):
             self.options = dict(document.get("options", {}))
@@ -69,6 +73,13 @@ class StudyFile:
         """Each scenario's model. A study without scenarios has one, named ""."""
         return self._each("model", self._document.get("model"), given=2)
 
+    def cost(self) -> Any:
+        """The value for `cost=`: a table of prices, or the function that it names."""
+        if isinstance(cost := self._document["cost"], str):
+            with self._place("cost"):
+                return functions.find(cost, self._folder)
+        return flattened(cost) if isinstance(cost, dict) else cost
+
     def unstable(self) -> Any:
         """The value for `unstable=`."""
         rules = self._each("unstable", self._rule, given=1)
@@ -92,7 +103,7 @@ class StudyFile:
                     )
                 arguments = self._document.get("arguments", {}) | table
                 arguments = {k: v for k, v in arguments.items() if k not in ("model", "unstable")}
-                scale, arguments = _scale_among(arguments)
+                scale, arguments = scale_among(arguments)
                 scale = self._document.get("scale", {}) | scale
                 check_known("input", scale, self.inputs, "In scale: ")
                 if key == "model" and reference.endswith((".py", ".ipynb")):
@@ -102,9 +113,8 @@ class StudyFile:
                 if key == "unstable":  # it takes those of the model's arguments that it wants
                     wanted = inspect.signature(function).parameters
                     arguments = {k: v for k, v in arguments.items() if k in wanted}
-                found[name] = functions.bind(function, arguments, given)
-                if scale:
-                    found[name] = functools.partial(_scaled, found[name], checked_scale(scale))
+                later = wanted_by(function, scale_among(self.choices)[1])
+                found[name] = scaled(functions.bind(function, arguments, given, later), scale)
         return found
 
     def _script(
@@ -128,32 +138,6 @@ class StudyFile:
             yield
         except InvalidValue as error:
             raise InvalidValue(f"{self.path}{', in ' if table else ''}{table}: {error}") from None
-
-
-def _scale_among(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The factors, given as a table `scale` or as keys such as "scale.talk", and the rest."""
-    rest = {k: v for k, v in arguments.items() if not k.startswith("scale.")}
-    scale = rest.pop("scale") if isinstance(rest.get("scale"), dict) else {}
-    return scale | {k[6:]: v for k, v in arguments.items() if k.startswith("scale.")}, rest
-
-
-def _scaled(function: Callable[..., Any], scale: dict[str, float], inputs: Any, *rest: Any) -> Any:
-    return function(with_scale(inputs, scale), *rest)
-
-
-def _swept(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """A scenario for each value, named as in "nurses = 2"."""
-    if "scenarios" in document:
-        raise InvalidValue("a study has either [sweep] or [scenarios]. Remove one.")
-    (name, values), *others = document["sweep"].items() or [("", None)]
-    if isinstance(values, dict) and len(values) == 1:  # TOML reads scale.talk as a table
-        name, values = next((f"{name}.{key}", each) for key, each in values.items())
-    if others or not isinstance(values, list) or not 2 <= len(set(map(str, values))) == len(values):
-        raise InvalidValue(
-            "it needs one argument with two or more different values, as in nurses = [2, 3, 4]. "
-            "To vary several arguments, name each combination under [scenarios]."
-        )
-    return {f"{name} = {value}": {name: value} for value in values}
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -15,6 +15,19 @@ def ellipsoid_design(ellipsoid: Ellipsoid, n: int, rng: Rng, tries: int = 100) -
     return ellipsoid.from_ball(to_ball(maximin_hypercube(n, ellipsoid.rank, rng, tries)))
 
 
+def orthogonal_design(ellipsoid: Ellipsoid, n: int, rng: Rng, tries: int) -> Array:
+    """`ellipsoid_design`, moved as little as makes its axes uncorrelated (the polar factor).
+
+    By chance correlations, 2d points would otherwise double the variance of each of d slopes.
+    """
+    if not 0 < ellipsoid.rank < n:
+        return ellipsoid_design(ellipsoid, n, rng, tries)
+    ball = to_ball(maximin_hypercube(n, ellipsoid.rank, rng, tries))
+    left, sizes, right = np.linalg.svd(ball - ball.mean(axis=0), full_matrices=False)
+    ball = left @ right * np.sqrt(np.mean(sizes**2))
+    return ellipsoid.from_ball(ball / np.maximum(np.linalg.norm(ball, axis=1, keepdims=True), 1))
+
+
 def maximin_hypercube(n: int, dimension: int, rng: Rng, tries: int) -> Array:
     """Of many Latin hypercubes, the one whose closest two points are furthest apart."""
     if n == 1:

@@ -7,7 +7,7 @@ import importlib.util
 import inspect
 import sys
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -31,15 +31,18 @@ def find(reference: str, folder: Path) -> Callable[..., Any]:
 
 
 def bind(
-    function: Callable[..., Any], arguments: Mapping[str, Any], given: int
+    function: Callable[..., Any],
+    arguments: Mapping[str, Any],
+    given: int,
+    later: Iterable[str] = (),
 ) -> Callable[..., Any]:
-    """The function with its keyword arguments, leaving the first `given` for the study to pass."""
+    """The function with its keyword arguments. A study passes the first `given`, and `later`."""
     signature = inspect.signature(function)
     names = list(signature.parameters)[given:]
     if not any(each.kind == each.VAR_KEYWORD for each in signature.parameters.values()):
         check_known("argument of the model", arguments, names)
     try:
-        signature.bind(*[None] * given, **arguments)
+        signature.bind(*[None] * given, **dict.fromkeys(later) | dict(arguments))
     except TypeError as error:
         first = ("inputs", "inputs, seed")[given - 1]
         raise InvalidValue(

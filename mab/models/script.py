@@ -1,6 +1,7 @@
 """A script or a notebook as a model, unedited."""
 
 import contextlib
+import copy
 import functools
 import inspect
 import os
@@ -107,6 +108,14 @@ class ScriptModel:
         project = self._project(values, watch=False)
         return self._run(project, Draws(project.sites, self._targets, inputs).hooks(), values, seed)
 
+    def _varied(self, constants: Mapping[str, Any], scale: Mapping[str, float]) -> "ScriptModel":
+        """The same script with further constants, and with its inputs scaled further."""
+        other, own = copy.copy(self), self._constants
+        other._scale = self._scale | {n: x * self._scale.get(n, 1) for n, x in scale.items()}
+        merged = functools.partial(_merged, own, dict(constants))
+        other._constants = merged if callable(own) else {**own, **constants}
+        return other
+
     def _project(self, values: Mapping[str, Any], *, watch: bool) -> Project:
         return _project(self._identity, self._script, tuple(values), tuple(self._targets), watch)
 
@@ -181,6 +190,10 @@ def _project(
 ) -> Project:
     choose = functools.partial(sites.with_every_draw if watch else sites.chosen_by, keys)
     return Project(script, constants, choose if keys else None, watch=watch)
+
+
+def _merged(first: Any, then: Mapping[str, Any], inputs: Any, seed: int) -> dict[str, Any]:
+    return {**first(inputs, seed), **then}
 
 
 def _key(key: Any) -> str:

@@ -3,10 +3,11 @@
 import math
 from collections import defaultdict
 
-from mab.report import findings, labels
+from mab.report import findings, labels, search
 from mab.report.findings import MOST_NAMED
 from mab.report.rounding import percent, roughly, significant
 from mab.results.records import Output, StudyRecord
+from mab.results.search import SearchRecord
 from mab.text import joined
 
 # Simulation is worth more effort once it makes up this share of the uncertainty.
@@ -21,8 +22,11 @@ def next_steps(study: StudyRecord) -> list[str]:
     rows = [r for r in rows if r.output.status == "ok" and any(r.output.contributions.values())]
     pairs = [[_causes(row), more_data(row.output)] for row in rows]
     steps = pairs[0] if len(pairs) == 1 else [" ".join(pair) for pair in pairs]
+    if isinstance(study, SearchRecord):
+        steps = search.worth_of_data(study) or steps
     if any(
         not study.settled
+        or (isinstance(study, SearchRecord) and not study.is_complete)
         or row.output.simulation_share > MUCH_SIMULATION
         or not findings.knows_causes(row.output)
         for row in rows

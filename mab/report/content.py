@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from mab.report import advice, decision, findings, labels, methods, tables
 from mab.report.rounding import significant
 from mab.results.records import InputSummary, StudyRecord
-from mab.results.studies import ComparisonRecord
 
 # Only this many outputs get every plot, so that a report stays readable.
 MOST_DETAILED = 4
@@ -32,15 +31,17 @@ class Block(NamedTuple):
 
 def title_of(study: StudyRecord, title: str | None) -> str:
     """The one given, the study file's, or a default."""
-    compared = isinstance(study, ComparisonRecord)
-    return title or study.title or ("Comparison of scenarios" if compared else "Simulation results")
+    usual = {"Comparison": "Comparison of scenarios", "Search": "The cheapest sure design"}
+    return title or study.title or usual.get(type(study).__name__, "Simulation results")
 
 
-def opening(study: StudyRecord) -> Iterator[Block]:
+def opening(study: StudyRecord, pictures: Sequence[Any] = ()) -> Iterator[Block]:
     """The answers, whether they can be trusted, and what to do next."""
     wrong, figures = (("wrong") if study.faults else ""), tables.for_reading(study)
     if said := decision.sentences(study):
         yield Block("answer", said, wrong)
+    if pictures:
+        yield Block("gallery", pictures, "wide")
     if against_targets := decision.cells(study):
         yield Block("table", against_targets, "words")
     for name in findings.leading_names(study)[: findings.MOST_NAMED]:
@@ -66,7 +67,7 @@ def whole(study: StudyRecord, title: str) -> Iterator[Block]:
     from mab.report import pictures  # matplotlib is slow to import
 
     yield Block("h1", [title])
-    yield from opening(study)
+    yield from opening(study, pictures.of_decision(study))
     detailed = findings.leading_names(study)[:MOST_DETAILED]
     for name in detailed:
         if own := pictures.of_output(study, name, brief=False):

@@ -1,14 +1,17 @@
 """What a study says about its targets."""
 
 from mab.intervals.targets import CANNOT_TELL, MET
-from mab.report import findings, labels
+from mab.report import findings, labels, search
 from mab.report.rounding import level, percent
 from mab.results.records import Output, StudyRecord
+from mab.results.search import SearchRecord
 from mab.results.studies import ComparisonRecord
 
 
 def sentences(study: StudyRecord) -> list[str]:
     """The decision, with what would settle it. Empty without targets."""
+    if isinstance(study, SearchRecord):
+        return search.sentences(study)
     rows = [row for row in findings.rows(study) if row.output.target]
     confidence = f"{level(study.settings['confidence_level'])} confidence"
     if not rows:
@@ -59,7 +62,9 @@ def _remedy(output: Output) -> str:
 
 
 def cells(study: StudyRecord) -> list[list[str]]:
-    """In a comparison with targets: scenarios against targets."""
+    """In a comparison with targets: scenarios against targets. In a search: designs and risks."""
+    if isinstance(study, SearchRecord):
+        return search.cells(study)
     if not (isinstance(study, ComparisonRecord) and study.settings.get("targets")):
         return []
     names = list(study.settings["targets"])

@@ -1,11 +1,13 @@
 """A paragraph on the method, fit to paste into a report."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
 from mab.report.findings import rows
 from mab.report.rounding import level
 from mab.results.records import StudyRecord
+from mab.results.search import SearchRecord
 from mab.results.studies import ComparisonRecord
 
 # Each by the words with which the paragraph cites it.
@@ -31,8 +33,15 @@ def paragraph(study: StudyRecord) -> str:
     """What was done, in the past tense."""
     settings, points = study.settings, len(study.design.counts)
     resamples = len(rows(study)[0].output.bootstrap_distribution)
-    runs = f"{study.n_runs:,} replications at {points:,} design points"
+    n_runs = int(study.design.counts.sum()) if isinstance(study, SearchRecord) else study.n_runs
+    runs = f"{n_runs:,} replications at {points:,} design points"
     sentences = list(_inputs(study))
+    if isinstance(study, SearchRecord):
+        sentences.append(
+            f"A trust-region search of {math.prod(map(len, study.choices.values())):,} designs was "
+            "guided by a metamodel over designs and resamples together. The design reported was "
+            f"then assessed on fresh replications, as follows. All this took {study.n_runs:,}."
+        )
     if settings["method"] == "direct":
         sentences.append(
             "Input uncertainty was assessed by the direct bootstrap, as described by Barton, "

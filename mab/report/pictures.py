@@ -11,10 +11,11 @@ import numpy as np
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from mab.report import advice, findings, input_plots, labels, output_plots
+from mab.report import advice, findings, input_plots, labels, output_plots, search
 from mab.report.findings import Row
 from mab.report.rounding import figures, percent
 from mab.results.records import StudyRecord
+from mab.results.search import SearchRecord
 from mab.results.studies import ComparisonRecord
 
 # Text stays text in the SVG, and the same result always gives the same bytes.
@@ -49,6 +50,15 @@ class Picture(NamedTuple):
     def address(self) -> str:
         """As a data address for a web page."""
         return "data:image/svg+xml;base64," + base64.b64encode(self.image("svg")).decode()
+
+
+def of_decision(study: StudyRecord) -> list[Picture]:
+    """The one picture that goes with a search's decision."""
+    if not isinstance(study, SearchRecord):
+        return []
+    listed = "; ".join(f"at {cost}, {chance}" for _, cost, chance in search.cells(study)[1:])
+    draw = functools.partial(search.cost_and_risk, study)
+    return [Picture(draw, WIDE, "What each level of risk costs.", f"Chance by cost: {listed}.")]
 
 
 def of_output(study: StudyRecord, name: str, *, brief: bool) -> list[Picture]:

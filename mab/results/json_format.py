@@ -62,6 +62,9 @@ def dumps(result: Any) -> str:
     """The text of a result's file."""
     head = {"format": FORMAT, "version": VERSION, "kind": type(result).__name__.lower()}
     derived = {name: getattr(result, name) for name in ("verdict", "warnings", "faults", "checked")}
+    if head["kind"] == "search":
+        names = ("best", "cost", "at_fitted", "margin", "at_edge")
+        derived |= {name: encode(getattr(result, name)) for name in names}
     derived["checks"] = {name: check._asdict() for name, check in result.checks.items()}
     fields = (head | derived | encode(result)).items()
     lines = [f" {json.dumps(name)}: {json.dumps(value, allow_nan=False)}" for name, value in fields]

@@ -41,7 +41,8 @@ class Codec:
 
             point = {name: upgraded(fields) for name, fields in point.items()}
         found = {
-            name: self._revived(fields, self._families[name]) for name, fields in point.items()
+            name: self._revived(fields, self._families.get(name, {}))
+            for name, fields in point.items()
         }
         return None if any(_GONE in families_in(each) for each in found.values()) else found
 

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -181,12 +181,14 @@ class Experiment(ABC):
                 return f"returned {'NaN' if math.isnan(value) else value} for {name!r}."
         return ""
 
-    def values(self, scenario: int) -> dict[str, Column]:
-        """The good replications, for each output."""
+    def values(self, scenario: int, at: Container[int] | None = None) -> dict[str, Column]:
+        """The good replications for each output, `at` some design points or at all."""
         replications = {
             key: replication
             for key, replication in self.replications.items()
-            if key.scenario == scenario and key not in self.failures
+            if key.scenario == scenario
+            and key not in self.failures
+            and (at is None or key.point in at)
         }
         rows = [self.named(replication) for replication in replications.values()]
         points = np.array([key.point for key in replications], dtype=int)
@@ -198,7 +200,8 @@ class Experiment(ABC):
             if replications[key].controls:
                 self._controls[key] = row_of(replications[key], self.space)
         # Control variates no longer average 0 once failures have been left out.
-        kept = [None if self.failures else self._controls.get(key) for key in replications]
+        is_biased = any(at is None or key.point in points for key in self.failures)
+        kept = [None if is_biased else self._controls.get(key) for key in replications]
         controls = stacked(kept, self.space, agreement.uses(replications.values()))
         return {
             name: Column(

@@ -9,7 +9,7 @@ from mab.arrays import Array, Rng
 from mab.design.allocation import allocate
 from mab.design.design import Design
 from mab.design.ellipsoid import SHARE, Ellipsoid
-from mab.design.hypercube import ellipsoid_design
+from mab.design.hypercube import orthogonal_design
 from mab.intervals.estimand import Estimand
 from mab.intervals.kriged import Kriged
 from mab.intervals.response import Response
@@ -74,7 +74,7 @@ class Adaptive(Method):
 
     def _spread(self, n: int, rng: Rng, tries: int = 3) -> Array:
         """Points that fill the ellipsoid, but not where it overhangs a lopsided cloud."""
-        points = self.coordinates.decode(ellipsoid_design(self._region, n, rng, tries))
+        points = self.coordinates.decode(orthogonal_design(self._region, n, rng, tries))
         return self.space.nearest(np.clip(points, *self._box))
 
     def fit(self, estimand: Estimand, design: Design, earlier: Response | None) -> Response:

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +32,12 @@ class Quantity(NamedTuple):
     against: int | None = None
 
 
-def gather(experiment: Experiment, method: Method, design: Design) -> dict[Quantity, Estimand]:
-    """The replications so far, by quantity."""
+def gather(
+    experiment: Experiment, method: Method, design: Design, points: Container[int] | None = None
+) -> dict[Quantity, Estimand]:
+    """The replications so far, by quantity; if `points` are given, only theirs."""
     options, scenarios = method.options, range(len(method.stable))
-    found = [experiment.values(scenario) for scenario in scenarios]
+    found = [experiment.values(scenario, points) for scenario in scenarios]
     names = dict.fromkeys(itertools.chain(options.outputs or (), *found)) or {UNNAMED: None}
     for option in ("bounds", "better", "units"):
         if isinstance(given := getattr(options, option), Mapping) and any(found):

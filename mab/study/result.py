@@ -4,9 +4,10 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from mab.report import html, output_plots, summary, tables
+from mab.report import html, output_plots, search, summary, tables
 from mab.results import json_format
 from mab.results.records import StudyRecord
+from mab.results.search import SearchRecord
 from mab.results.studies import ComparisonRecord, ResultRecord
 from mab.text import write_bytes, write_text
 
@@ -97,6 +98,34 @@ class Comparison(Presentable, ComparisonRecord):
         return output_plots.differences(self, output, ax=ax)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Search(Result, SearchRecord):
+    """The outcome of `search`. It is also the `Result` of the best design, or else of the closest.
+
+    Attributes
+    ----------
+    best, cost : the cheapest design that was confirmed to meet every target, and its cost; or None.
+    shown : Option
+        The design whose figures these are, with its `choices`, `cost` and `chance_met`.
+    at_fitted : Option or None
+        The design that the fitted inputs alone would suggest.
+    frontier : tuple of Option
+        By rising cost, the finalists and each design that is safer than all cheaper ones.
+    margin : float or None
+        The part of the cost that is due to having few observations. See also `saving`.
+    at_edge : tuple of str
+        The choices that are at an end of their range.
+    is_complete : bool
+        False if the budget ended first.
+    failed : dict
+        The designs at which the model failed, and why.
+    """
+
+    def plot(self, output: str | None = None, *, ax: Any = None) -> Any:
+        """Plot cost against the chance of meeting the targets, or else an output's distribution."""
+        return super().plot(output, ax=ax) if output else search.cost_and_risk(self, ax=ax)
+
+
 def load(path: Path) -> Result | Comparison:
     """Read back what `to_json` wrote. The model is not needed.
 
@@ -117,7 +146,7 @@ def load(path: Path) -> Result | Comparison:
     >>> mab.load("result.json") == result
     True
     """
-    return json_format.read(path, {"result": Result, "comparison": Comparison})
+    return json_format.read(path, {"result": Result, "comparison": Comparison, "search": Search})
 
 
 def _deliver(text: str, path: Path | None) -> str:

@@ -30,7 +30,7 @@ def inherit(method: Method, first: Design, experiment: Experiment, *, everything
     offered = experiment.offer(_signature(method, first), everything=everything)
     if not method.has_metamodel:
         return _as_planned(method, first, [each for each in offered if each.is_planned], experiment)
-    stored, points = _helpful(method, first, offered)
+    stored, points = helpful(method, first, offered)
     if experiment.is_closed and stored:
         experiment.start(stored, points)
         return Design(points, np.array([len(each.seeds) for each in stored]))
@@ -81,7 +81,7 @@ def _signature(method: Method, first: Design) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
 
-def _helpful(
+def helpful(
     method: Method, first: Design, offered: list[StoredPoint]
 ) -> tuple[list[StoredPoint], Array]:
     """The stable points of this study's families that lie not much further out than its own."""

@@ -9,7 +9,7 @@ from mab.errors import InvalidValue, check_known
 from mab.inputs.sampler import Inputs
 from mab.inputs.space import MomentSpace
 from mab.simulation.tasks import Point
-from mab.study.options import Options
+from mab.study.options import Options, Unstable
 
 
 class Stability:
@@ -36,11 +36,15 @@ class Stability:
         """The same table for points that are given by their distributions."""
         if not any(self._rules):
             return np.ones((self.n_scenarios, len(points)), dtype=bool)
-        every = [Inputs(point, seed=0) for point in points]
-        try:
-            return np.array([[not (rule and rule(x)) for x in every] for rule in self._rules], bool)
-        except Exception as error:
-            raise InvalidValue(
-                f"The function given as unstable raised {type(error).__name__}: {error}. It "
-                "takes the same inputs as the model, and must return True or False."
-            ) from error
+        return applied(self._rules, [Inputs(point, seed=0) for point in points])
+
+
+def applied(rules: Sequence[Unstable | None], every: Sequence[Inputs]) -> Array:
+    """A table of rules by inputs that is True where the mean is finite."""
+    try:
+        return np.array([[not (rule and rule(x)) for x in every] for rule in rules], bool)
+    except Exception as error:
+        raise InvalidValue(
+            f"The function given as unstable raised {type(error).__name__}: {error}. It "
+            "takes the same inputs as the model, and must return True or False."
+        ) from error

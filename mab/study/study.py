@@ -2,15 +2,16 @@
 
 import functools
 import os
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any, TypeVar
 
 from mab.checks.audit import AuditedRunner, Checked
 from mab.checks.observations import check_observations
 from mab.errors import InvalidValue, announce, check_known, listing, noting_findings
 from mab.findings import Finding
 from mab.inputs.alignment import aligned
+from mab.inputs.fit import Fit
 from mab.inputs.input import Input, unpack
 from mab.inputs.space import MomentSpace
 from mab.models.replication import Model, check_signature
@@ -28,6 +29,8 @@ from mab.study.options import Options
 from mab.study.pipeline import one_thread, run_study
 from mab.study.result import Path
 
+Kind = TypeVar("Kind", bound=AuditedRunner)
+
 
 class Study:
     """Checked inputs and options, ready to run."""
@@ -36,12 +39,12 @@ class Study:
         known = [name for name, field in Options.__dataclass_fields__.items() if field.init]
         check_known("option", options, known)
         fits, self._of_alignment = aligned(unpack(inputs))
-        self._options = Options(**options).settle(fits)
-        self._space, self._families = (
+        self.options = Options(**options).settle(fits)
+        self.space, self._families = (
             MomentSpace(fits),
             {n: each._family for n, each in inputs.items()},
         )
-        self._skip = self._options.on_failure == "skip"
+        self._skip = self.options.on_failure == "skip"
 
     def simulate(self, scenarios: Mapping[str, Model], *, only_check: bool = False) -> Any:
         """Run the study on Python models.
@@ -49,55 +52,65 @@ class Study:
         To `only_check` is to stop before the first batch, and give the findings so far with the
         rows on a script's own draws.
         """
-        names, models = list(scenarios), list(scenarios.values())
+        with self.running(scenarios, AuditedRunner) as (runner, issued):
+            runner.only_checks = only_check
+            try:
+                return self._run(list(scenarios), runner, issued)
+            except Checked:
+                return issued, runner.untouched[1] if runner.untouched else []
+
+    @contextmanager
+    def running(
+        self, scenarios: Mapping[str, Model], kind: type[Kind], choices: Mapping[str, Fit] = {}
+    ) -> Iterator[tuple[Kind, list[Finding]]]:
+        """A runner with its store and workers, and the live list of findings.
+
+        A search has its `choices` as further inputs, and passes over the designs that fail.
+        """
+        models, options = list(scenarios.values()), self.options
         for model in models:
             check_signature(model)
         with ExitStack() as stack:
             issued, archive = stack.enter_context(noting_findings()), None
-            if self._options.store is not None:
-                store = stack.enter_context(closing(Store(self._options.store)))
+            if options.store is not None:
+                store = stack.enter_context(closing(Store(options.store)))
                 archive = self._open(store, scenarios)
                 stack.callback(archive.end)
-            if list(self._space.fits) != list(self._families):
+            if list(self.space.fits) != list(self._families):
                 models = [functools.partial(_in_order, list(self._families), m) for m in models]
             workers = stack.enter_context(closing(self._workers(models)))
             workers.start()
             # Now, while stopping is still cheap.
-            announce(*self._of_alignment, *check_observations(self._space.fits))
-            options = self._options
-            runner = AuditedRunner(
-                self._space,
+            announce(*self._of_alignment, *check_observations(self.space.fits))
+            runner = kind(
+                MomentSpace({**self.space.fits, **choices}),
                 options.seed,
                 options.outputs,
                 models=models,
                 workers=workers,
                 archive=archive,
                 progress=stack.enter_context(closing(Progress(options.progress, options.budget))),
-                skip=self._skip,
+                skip=self._skip or bool(choices),
                 budget=options.budget,
             )
-            runner.only_checks = only_check
-            try:
-                return self._run(names, runner, issued)
-            except Checked:
-                return issued, runner.untouched[1] if runner.untouched else []
+            yield runner, issued
 
     def read_back(self, paths: Path | Sequence[Path], *, finishing: bool) -> Any:
         """Run the study on the outputs in these tables. See `External` for `finishing`."""
-        options = self._options
+        options = self.options
         if options.rng is None:
             raise InvalidValue(
                 "Give a seed, such as rng=1, so that every round has the same design."
             )
         with noting_findings() as issued:
             tables = Tables([paths] if isinstance(paths, str | os.PathLike) else list(paths))
-            fits = {name: fit.for_outside() for name, fit in self._space.fits.items()}
+            fits = {name: fit.for_outside() for name, fit in self.space.fits.items()}
             earlier = Earlier(self._families, fits, options)
             with one_thread():
-                planned, self._space = earlier.planned(tables), MomentSpace(earlier.fits)
-            issued += check_observations(self._space.fits)
+                planned, self.space = earlier.planned(tables), MomentSpace(earlier.fits)
+            issued += check_observations(self.space.fits)
             external = External(
-                self._space,
+                self.space,
                 options.seed,
                 options.outputs,
                 tables,
@@ -108,17 +121,17 @@ class Study:
             return self._run([""], external, issued)
 
     def _run(self, scenarios: Sequence[str], experiment: Experiment, issued: list[Finding]) -> Any:
-        outcome = run_study(self._space, self._options, scenarios, experiment)
+        outcome = run_study(self.space, self.options, scenarios, experiment)
         with one_thread():
             return conclude(outcome, experiment, scenarios, findings=issued)
 
     def _workers(self, models: Sequence[Model]) -> InProcess | Dispatcher:
-        options = self._options
+        options = self.options
         if not options.concurrent and options.timeout is None:
             return InProcess(models, options.mute)
         return Dispatcher(
             models,
-            self._space.fitted_models(),
+            self.space.fitted_models(),
             n_jobs=options.n_jobs,
             executor=options.executor,
             mute=options.mute,
@@ -127,7 +140,7 @@ class Study:
 
     def _open(self, store: Store, scenarios: Mapping[str, Model]) -> Archive:
         """Check that a store is of these inputs, and take from it what the call left open."""
-        options, fits = self._options, self._space.fits
+        options, fits = self.options, self.space.fits
         contents = store.open({INPUTS: list(fits)}, options.seed)
         if set(order := contents.settings[INPUTS]) != set(fits):
             raise store.refusal(f"its model has the inputs {listing(order)}")
@@ -138,7 +151,7 @@ class Study:
         with one_thread():
             recovered = earlier.recover(store, contents)
             direct_designs = earlier.direct_designs(contents, list(scenarios))
-        self._space = MomentSpace(earlier.fits)
+        self.space = MomentSpace(earlier.fits)
         families = {n: x for n, x in self._families.items() if not isinstance(x, str)}
         old = [contents.settings[SCENARIOS][row.scenario] for row, _ in recovered]
         with store.explained(KeyError, TypeError):
@@ -147,7 +160,7 @@ class Study:
             store,
             contents,
             editions,
-            self._space.fitted_models(),
+            self.space.fitted_models(),
             recovered,
             direct_designs,
             budget=options.budget,

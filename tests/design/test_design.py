@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 from mab.design.allocation import interleave
 from mab.design.ellipsoid import Ellipsoid, binomial_test, fit_ellipsoid
-from mab.design.hypercube import ellipsoid_design, maximin_hypercube, to_ball
+from mab.design.hypercube import ellipsoid_design, maximin_hypercube, orthogonal_design, to_ball
 
 
 def test_the_binomial_test_is_the_smallest_with_its_error_and_power():
@@ -65,3 +65,12 @@ def test_design_points_lie_in_the_ellipsoid_even_a_flat_one(dimension, rank, see
 def test_a_batch_cut_short_keeps_its_shares():
     turns = interleave(np.array([0.1, 0.6, 0.3]), 40)
     assert np.bincount(turns[:10]).tolist() == [1, 6, 3]
+
+
+def test_an_orthogonal_design_estimates_slopes_as_well_as_its_size_allows():
+    ball = Ellipsoid(np.zeros(30), np.eye(30), np.eye(30), 1.0)
+    points = orthogonal_design(ball, 40, np.random.default_rng(0), tries=1)
+    information = points.T @ points
+    assert ball.contains(points).all()
+    # By the inequality of the means this is at least 1, and for random points it is about 4.
+    assert np.trace(np.linalg.inv(information)) * np.trace(information) / 30**2 < 1.1

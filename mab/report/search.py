@@ -1,0 +1,147 @@
+"""What a search says: the design, the risk of cheaper ones, and what more data would save."""
+
+from typing import Any
+
+import numpy as np
+
+from mab.errors import InvalidValue
+from mab.report import findings, labels
+from mab.report.rounding import level, percent, significant
+from mab.report.style import BLUE, GREEN, GREY, ORANGE, axes, legend
+from mab.results.search import Option, SearchRecord, name_of
+from mab.text import joined
+
+MOST_ROWS = 6
+
+
+def _amount(cost: float) -> str:
+    return f"{cost:,.10g}"
+
+
+def sentences(found: SearchRecord) -> list[str]:
+    """The decision first."""
+    shown, confidence = found.shown, f"{level(found.settings['confidence_level'])} confidence"
+    aimed = [each for each in found.outputs.values() if each.target]
+    goals = joined([f"the {labels.quantity(each)} is {labels.target(each)}" for each in aimed])
+    if found.is_sure:
+        said = [
+            f"Choose {name_of(shown.choices)}, at a cost of {_amount(shown.cost)}.",
+            f"It is the cheapest design found with which {goals} ({confidence}).",
+        ]
+    else:
+        said = [
+            "No design in these ranges surely meets every target."
+            if found.is_complete
+            else "The budget ended before any design was confirmed to meet every target.",
+            f"The closest was {name_of(shown.choices)}, at a cost of {_amount(shown.cost)}. Its "
+            f"chance of meeting them is {percent(shown.chance_met)}.",
+        ]
+    if found.faults:
+        said.insert(1, findings.DISTRUST)
+    if (naive := found.at_fitted) and naive.cost < shown.cost:
+        said.append(
+            f"The fitted inputs alone would suggest {name_of(naive.choices)}, at a cost of "
+            f"{_amount(naive.cost)}. Its chance of meeting the targets is about "
+            f"{percent(naive.chance_met)}."
+        )
+    if found.is_sure and not found.is_complete:
+        said.append("The budget ended before the search had settled, so a cheaper one may exist.")
+    if edges := found.at_edge:
+        hope = "a cheaper design" if found.is_sure else "a design that will do"
+        said.append(
+            f"The value of {joined(list(edges))} is at the edge of the range offered, so {hope} "
+            "may lie beyond it."
+        )
+    return said
+
+
+def cells(found: SearchRecord) -> list[list[str]]:
+    """Designs from the risky to the sure."""
+    others = [each for each in found.frontier if each.chance_met >= 0.25]
+    others = [each for each in others if each.cost < found.shown.cost or not found.is_sure]
+    picks = np.unique(np.linspace(0, len(others) - 1, min(len(others), MOST_ROWS - 2)).round())
+    rows = [*(others[int(i)] for i in picks), *found.cheapest_at_fit, found.shown]
+    unique = {name_of(each.choices): each for each in sorted(rows, key=lambda each: each.cost)}
+    return [
+        ["Design", "Cost", "Chance of meeting the targets"],
+        *([name, _amount(each.cost), _chance(each)] for name, each in unique.items()),
+    ]
+
+
+def _chance(option: Option) -> str:
+    return f"{percent(option.chance_met)}{'' if option.is_finalist else ' (rough)'}"
+
+
+def worth_of_data(found: SearchRecord) -> list[str]:
+    """The margin for few observations, and what doubling them would save."""
+    if found.margin is None:
+        return []
+    if not found.margin:
+        return ["More observations would save nothing: the fitted inputs alone need this cost too."]
+    output, sizes = found.tightest, found.tightest.n_observations
+    share = (
+        f", or {percent(found.margin / found.shown.cost)},"
+        if found.shown.cost > found.margin
+        else ""
+    )
+    said = f"Of the cost, {_amount(found.margin)}{share} is a margin for having few observations."
+    for times, word in ((2, "Twice"), (4, "Four times"), (10, "Ten times")):
+        if saved := found.saving({name: (times - 1) * size for name, size in sizes.items()}):
+            said += f" {word} as many of every input would save about {significant(saved)}."
+            break
+    else:
+        return [f"{said} Even ten times as many would hardly lower it."]
+    if len(sizes) > len(output.replayed) and len(sizes) > 1 and findings.knows_causes(output):
+        name = findings.ranked(output)[0][0]
+        names = output.replayed if name in output.replayed else (name,)
+        alone = found.saving({each: (times - 1) * sizes[each] for each in names})
+        said += f" Those of {joined(list(map(repr, names)))} matter most"
+        said += f", and alone would save about {significant(alone)}." if alone else "."
+    return [said]
+
+
+def cost_and_risk(found: SearchRecord, *, ax: Any = None) -> Any:
+    """The cost of a search's designs against their chance of meeting all targets.
+
+    Parameters
+    ----------
+    found : Search
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> inputs = {"job": mab.Input.from_summary("normal", mean=10, sd=2, n=25)}
+    >>> found = mab.search(
+    ...     lambda inputs, seed, staff: 100 * inputs["job"].mean / staff,
+    ...     inputs,
+    ...     choices={"staff": range(10, 20)},
+    ...     cost={"staff": 1},
+    ...     targets={"hours": (None, 79)},
+    ...     rng=1,
+    ... )
+    >>> mab.plots.cost_and_risk(found).get_xlabel()
+    'Cost'
+    """
+    if not isinstance(found, SearchRecord):
+        raise InvalidValue("This plot needs the result of mab.search.")
+    ax, options = axes(ax), found.frontier
+    costs, chances = np.transpose([(each.cost, 100 * each.chance_met) for each in options])
+    kept = (np.r_[chances[1:], 100] > 2) & (np.r_[0, chances[:-1]] < 99.8)
+    line = ax.plot(costs[kept], chances[kept], "o-", color=GREY, ms=4, drawstyle="steps-post")[0]
+    entries = [(line, "Best design at each cost")]
+    marked = [(found.shown, BLUE, "o", "Chosen" if found.is_sure else "Closest")]
+    marked += [(each, ORANGE, "D", "By the fitted inputs alone") for each in found.cheapest_at_fit]
+    for option, colour, marker, name in marked:
+        style = {"color": colour, "marker": marker, "ms": 9 if colour == BLUE else 6, "ls": ""}
+        entries.append((ax.plot(option.cost, 100 * option.chance_met, **style)[0], name))
+    sure = 50 * (1 + found.settings["confidence_level"])
+    entries.append((ax.axhline(sure, color=GREEN, ls="--", lw=1), "Sure"))
+    ax.set(xlabel="Cost", ylabel="Chance of meeting\nthe targets (%)", ylim=(-4, 106))
+    ax.locator_params(axis="x", nbins=6)
+    legend(ax, *entries)
+    return ax

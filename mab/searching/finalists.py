@@ -1,0 +1,143 @@
+"""Confirming a search's designs, each by an ordinary study on fresh replications."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mab.errors import ReplicationError
+from mab.intervals.targets import MET
+from mab.searching.ground import Ground
+from mab.searching.surface import Surface
+from mab.searching.walk import Stage
+from mab.study.method import PRECISION
+from mab.study.pipeline import one_thread
+from mab.study.result import Result
+
+MOST_FINALISTS = 6
+# The chance of passing that a finalist needs: once one has passed; before that, with one try left,
+# two, three and more; and if no design has so much.
+WORTH_TRYING, SAFE, HOPELESS = 0.5, (0.99, 0.9, 0.5, 0.4), 0.05
+# How far a finalist's surprise is taken to hold for the other designs.
+TRUST = 0.8
+# After a failure, the next finalist's score must be higher by this. Otherwise luck would decide.
+STEP = 0.15
+# About this share of a study's replications tell of one limit.
+AT_LIMIT = 0.45
+
+Row = tuple[int, ...]
+
+
+def is_sure(result: Result) -> bool:
+    return all(each.target_verdict == MET for each in result.outputs.values() if each.target)
+
+
+@dataclass
+class _Place:
+    """The end of one walk, and what its finalists have shown: their scores less those expected."""
+
+    surface: Surface
+    surprises: list[float] = field(default_factory=list)
+    lowest: float = -math.inf
+
+
+class _Candidate(NamedTuple):
+    """`expected` is the score that its study should show. Without a `size`, that has no budget."""
+
+    design: Row
+    cost: float
+    score: float
+    expected: float
+    chance: float
+    size: int | None
+    place: _Place
+
+
+class Finalists:
+    """`confirm(design, budget)` runs one study. Each is to have at least `least` replications.
+
+    Attributes
+    ----------
+    results : each finalist's, in the order in which they were run.
+    best : the cheapest that passed.
+    spent : the replications of all, with those of studies that failed.
+    is_complete : False if the budget ended while there was hope of a first success.
+    """
+
+    def __init__(
+        self,
+        ground: Ground,
+        ends: Sequence[Stage],
+        confirm: Callable[[Row, int | None], Result],
+        least: int,
+    ) -> None:
+        self._ground, self._confirm, self._least = ground, confirm, least
+        self._places = [_Place(end.surface) for end in ends]
+        self.results: dict[Row, Result] = {}
+        self.best: Row | None = None
+        self.spent, self.is_complete, self._cost = 0, True, math.inf
+
+    def run(self, budget: float) -> None:
+        """From the cheapest that may pass, go up until one does, and then down while that pays."""
+        for left in range(MOST_FINALISTS, -1, -1):
+            tries = int(min(left, (budget - self.spent) / self._least))
+            size = int((budget - self.spent) / min(tries or 1, 3)) if budget < math.inf else None
+            if not (found := self._next(size, tries)):
+                return
+            if not tries:
+                self.is_complete = self.best is not None
+                return
+            self._try(found)
+
+    def _next(self, size: int | None, tries: int) -> _Candidate | None:
+        with one_thread():
+            offered = [each for place in self._places for each in self._candidates(place, size)]
+        # The fewer tries are left, the surer the next must be.
+        wanted = WORTH_TRYING if self.best else SAFE[min(tries, len(SAFE)) - 1]
+        if likely := [each for each in offered if each.chance >= wanted]:
+            return min(likely, key=lambda each: (each.cost, -each.score))
+        closest = max(offered, key=lambda each: (each.chance, each.score), default=None)
+        # If no design will do, the closest is still run, for its figures.
+        is_hopeful = closest and closest.chance > HOPELESS and not self.best
+        return closest if is_hopeful or not self.results else None
+
+    def _candidates(self, place: _Place, size: int | None) -> Iterator[_Candidate]:
+        z, shift = place.surface.z, TRUST * np.mean(place.surprises or [0])
+        allowed = 2 * z * (self._ground.options.precision or PRECISION)
+        for row, cost, score, error, noise, _ in zip(
+            *place.surface.outlook(z - shift), strict=True
+        ):
+            design, own = tuple(row.tolist()), noise / math.sqrt(AT_LIMIT * (size or self._least))
+            is_new = design not in self.results and design not in self._ground.failed
+            if not (is_new and score > place.lowest and cost < self._cost):
+                continue
+            # Without a budget, a noisy model's study runs until it has settled.
+            is_open = size is None and (own > allowed or self._ground.options.precision)
+            own = min(own, allowed) if is_open else own
+            # A study's interval allows for its own noise, and so asks for a higher score.
+            room = score + shift - z * math.hypot(1, own)
+            chance = special.ndtr(
+                room / max(math.hypot(error, own, np.std(place.surprises or 0), shift / 2), 0.1)
+            )
+            budget = None if is_open else size or self._least
+            yield _Candidate(design, cost, score, score / math.hypot(1, own), chance, budget, place)
+
+    def _try(self, candidate: _Candidate) -> None:
+        design, place = candidate.design, candidate.place
+        try:
+            result = self._confirm(design, candidate.size)
+        except ReplicationError as error:
+            self._ground.failed[design] = str(error).removeprefix("The model ")
+            self.spent += len(error.finished) + 1
+            return
+        self.results[design], self.spent = result, self.spent + result.n_runs
+        chance = min(each.chance_met or 0 for each in result.outputs.values() if each.target)
+        seen = special.ndtri(np.clip(chance, 0.001, 0.999))
+        place.surprises.append(seen - np.clip(candidate.expected, -3.1, 3.1))
+        if is_sure(result):
+            self.best, self._cost = design, candidate.cost
+        else:
+            place.lowest = max(place.lowest, candidate.score + STEP)

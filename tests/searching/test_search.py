@@ -1,0 +1,167 @@
+"""The cheapest sure design, against Student's limits for a normal mean."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mab
+from mab.cli.commands import check, run
+from mab.cli.study_file import StudyFile
+
+DATA = np.random.default_rng(0).normal(10, 2, 25)
+INPUTS = {"job": mab.Input(DATA, "normal")}
+MEAN = stats.t(24, DATA.mean(), stats.sem(DATA))
+STAFF = {"choices": {"staff": range(1, 61)}, "cost": {"staff": 1}, "targets": {"y": (None, 25)}}
+
+
+def hours(inputs, seed, staff=40):
+    return {"y": inputs["job"].sample(100).sum() / staff}
+
+
+def search(model=hours, inputs=INPUTS, **options):
+    return mab.search(model, inputs, **STAFF | {"rng": 1, "n_resamples": 2000} | options)
+
+
+@pytest.fixture(scope="module")
+def found():
+    return search()
+
+
+def test_it_names_the_design_of_students_limit_beside_that_of_the_fit(found):
+    assert found.best == {"staff": math.ceil(4 * MEAN.ppf(0.975))}
+    assert found.at_fitted.choices == {"staff": math.ceil(4 * DATA.mean())}
+    for each in (found.at_fitted, found.shown):
+        assert each.chance_met == pytest.approx(MEAN.cdf(each.cost / 4), abs=0.06)
+    assert found["y"].confidence_interval.high <= 25
+    assert (found.verdict, found.is_complete, found.at_edge) == ("Yes", True, ())
+    assert found.n_runs < 400
+
+
+def test_more_observations_save_a_part_of_the_margin(found):
+    then = math.ceil(4 * (DATA.mean() + (MEAN.ppf(0.975) - DATA.mean()) / 2))
+    assert found.saving({"job": 75}) == pytest.approx(found.cost - then, abs=1)
+    assert 0 == found.saving({}) < found.saving({"job": 75}) <= found.margin
+
+
+def test_it_is_told_and_kept(found, tmp_path):
+    assert str(found).startswith(f"Choose staff = {found.best['staff']}, at a cost of")
+    assert "margin for having few observations" in " ".join(str(found).split())
+    assert f'"best": {{"staff": {found.best["staff"]}}}' in found.to_json(tmp_path / "r.json")
+    assert mab.load(tmp_path / "r.json") == found
+    assert "What each level of risk costs" in found.to_html()
+
+
+def test_a_negative_price_on_a_scale_gives_the_most_demand():
+    factors = np.arange(0.5, 1.5, 0.02)
+    most = search(choices={"scale.job": factors}, cost={"scale.job": -1}).best["scale.job"]
+    assert most == pytest.approx(factors[factors * MEAN.ppf(0.975) <= 10].max(), abs=0.021)
+
+
+def test_more_need_not_help_and_labels_have_their_own_numbers():
+    def factor(staff, kind):
+        return (100 / staff + staff / 20) / {"slow": 1, "fast": 3}[kind]
+
+    def cost(staff, kind):
+        return staff + 12 * (kind == "fast")
+
+    choices = {"staff": range(1, 101), "kind": ["slow", "fast"]}
+    sure = [x for x in itertools.product(*choices.values()) if factor(*x) * MEAN.ppf(0.975) <= 55]
+    best = search(
+        lambda inputs, seed, **design: inputs["job"].sample(100).mean() * factor(**design),
+        choices=choices,
+        cost=cost,
+        targets={"y": (None, 55)},
+    ).best
+    assert tuple(best.values()) == min(sure, key=lambda x: cost(*x))
+
+
+def test_if_no_design_will_do_none_is_named():
+    none = search(choices={"staff": range(5, 20)})
+    assert (none.best, none.cost, none.shown.choices) == (None, None, {"staff": 19})
+    assert str(none).startswith("No design in these ranges")
+    assert none.at_edge == ("staff",)
+
+
+def test_a_design_that_fails_is_reported_and_one_that_is_unstable_is_never_run():
+    def model(inputs, seed, staff):
+        assert 3 * staff > inputs["job"].mean * 10
+        if staff > 52:
+            raise ValueError("too many")
+        return hours(inputs, seed, staff)
+
+    with pytest.warns(mab.MabWarning, match=r"With staff = \d+, the model raised ValueError"):
+        found = search(model, unstable=lambda inputs, staff: 3 * staff <= inputs["job"].mean * 10)
+    assert found.cost == pytest.approx(4 * MEAN.ppf(0.975) + 0.5, abs=1)
+    assert set(found.failed.values()) == {"raised ValueError: too many."}
+
+
+def test_a_budget_is_kept_and_a_store_resumes(tmp_path):
+    first, again = (search(budget=200, store=tmp_path / "s") for _ in range(2))
+    assert first.n_runs <= 200
+    assert (again.best, again.n_reused) == (first.best, first.n_runs)
+
+
+def test_traces_and_a_percentile():
+    rng, days = np.random.default_rng(0), np.repeat(np.arange(20), 30)
+    values = rng.gamma(4, 2.5, 600)
+    found = search(
+        lambda inputs, seed, staff: {"y": 100 * inputs["job"].sample(30) / staff},
+        {"job": mab.Input(values, "trace", groups=days)},
+        targets={"p90(y)": (None, 40)},
+    )
+    resampled = np.quantile(values.reshape(20, 30)[rng.integers(20, size=(2000, 20))], 0.9, (1, 2))
+    assert found.cost == pytest.approx(2.5 * np.quantile(resampled, 0.975), rel=0.07)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"choices": {}}, "choices must map"),
+        ({"choices": {"staff": 3}}, "list or a range"),
+        ({"choices": {"staff": [1, 1, 2]}}, "twice"),
+        ({"choices": {"staff": [1, math.nan]}}, "finite"),
+        ({"choices": {"staf": [1, 2]}, "cost": {"staf": 1}}, "Did you mean 'staff'"),
+        ({"choices": {"scale.jobs": [1, 2]}}, "Did you mean 'job'"),
+        ({"choices": {"staff": ["a", "b"]}}, "a price for each of 'a', 'b'"),
+        ({"cost": {"beds": 1}}, "In cost"),
+        ({"cost": lambda staff: None}, "must give a number"),
+        ({"cost": lambda staff: math.inf}, "infinite for every design"),
+        ({"targets": {}}, "needs targets"),
+        ({"budget": 30}, "too small for a search"),
+        ({"method": "direct"}, "cannot use the direct method"),
+    ],
+)
+def test_a_bad_call_is_refused_before_any_replication(options, words):
+    with pytest.raises(mab.MabError, match=words):
+        search(lambda inputs, seed, staff=1: pytest.fail("It was run."), **options)
+
+
+def study_file(folder, rest):
+    (folder / "shop.py").write_text(
+        "import random\nSTAFF = 5\ny = sum(random.gauss(10, 2) for _ in range(100)) / STAFF\n"
+    )
+    (path := folder / "study.toml").write_text(
+        'model = "shop.py"\noutput = "y"\n[draws]\n"random.gauss(10, 2)" = "job"\n'
+        f'[inputs.job]\nfamily = "normal"\nvalues = {DATA.tolist()}\n{rest}'
+    )
+    return path
+
+
+def test_a_study_file_searches_a_scripts_constant(tmp_path, monkeypatch):
+    for name in ("to_html", "to_docx"):
+        monkeypatch.setattr(mab.Result, name, lambda self, path: None)
+    rest = "[choices]\nSTAFF = {from = 30, to = 60}\n[cost]\nSTAFF = 2\n"
+    path = study_file(tmp_path, rest + "[options]\nrng = 1\ntargets = {y = [-inf, 25]}")
+    check(path)
+    run(path, tmp_path, None, fresh=False, as_json=False)
+    best = mab.load(tmp_path / "result.json").best
+    assert best == {"STAFF": math.ceil(4 * MEAN.ppf(0.975))}
+
+
+def test_a_sweep_has_every_combination(tmp_path):
+    path = study_file(tmp_path, "[sweep]\nSTAFF = {from = 2, to = 3}\nscale.job = [1, 1.5]\n")
+    names = [f"STAFF = {n}, scale.job = {x}" for n in (2, 3) for x in (1, 1.5)]
+    assert list(StudyFile(path).models()) == names
