@@ -79,7 +79,7 @@ def check(path: Path) -> None:
             choices = Choices(study.choices, study.cost(), study.inputs)
             middle = choices.at(choices.sizes // 2)
             models = {"": varied(models[""], middle)}
-            options["unstable"] = rule_at(options["unstable"], middle)
+            options["unstable"] = rule_at(study.unstable(), middle)
         found, rows = Study(study.inputs, options).simulate(models, only_check=True)
     checks = summed_up([*study.findings, *found])
     if rows:

@@ -41,7 +41,9 @@ def _explained(values: Array, controls: Array, groups: Array, place: Array) -> A
     scales = np.sqrt(np.bincount(groups, norms[chosen] ** 2))[groups]
     x, controls = x[:, chosen] / scales, controls[:, chosen] / scales
     squares, products = x.T @ x, x.T @ y
-    squares += np.diag(_penalties(squares, products, y @ y, len(y) - place.max() - 1, groups))
+    squares += np.diag(
+        _penalties(squares, products, float(y @ y), len(y) - place.max() - 1, groups)
+    )
     explained = np.zeros(len(y))
     for held in (place % FOLDS == fold for fold in range(FOLDS)):
         effects = np.linalg.solve(squares - x[held].T @ x[held], products - x[held].T @ y[held])

@@ -219,19 +219,19 @@ def _concluded(
         "n_reused": len(runner.reused) + runner.n_trials_reused + sum(r.n_reused for r in every),
         "n_rounds": n_rounds + sum(each.n_rounds for each in every),
         "seed": ground.options.seed,
-        "settings": result.settings | {"budget": encode(ground.options.budget)},
+        "settings": dict(result.settings) | {"budget": encode(ground.options.budget)},
     }
     meets_at_fit = at_fit.outlook.scores[at_fit.best] >= 0
     return Search(
         **fields,
-        choices=choices.values,
+        choices={name: tuple(own) for name, own in choices.values.items()},
         shown=option(shown),
         is_sure=finalists.best is not None,
         is_complete=sure.is_settled and finalists.is_complete,
-        cheapest_at_fit=[option(tuple(at_fit.design.tolist()))] if meets_at_fit else [],
-        frontier=[
+        cheapest_at_fit=(option(tuple(at_fit.design.tolist())),) if meets_at_fit else (),
+        frontier=tuple(
             o for o, b in zip(options, before, strict=False) if o.chance_met > b or o.is_finalist
-        ],
+        ),
         failed={name_of(choices.at(d)): _first_line(why) for d, why in ground.failed.items()},
     )
 
@@ -239,8 +239,9 @@ def _concluded(
 def _chance(result: Result) -> float:
     """That of meeting all targets at once."""
     aimed = [each for each in result.outputs.values() if each.target]
-    draws = [(each.bootstrap_distribution, *each.target) for each in aimed]
-    return float(np.all([(low <= x) & (x <= high) for x, low, high in draws], axis=0).mean())
+    draws = np.column_stack([each.bootstrap_distribution for each in aimed])
+    low, high = np.transpose([each.target for each in aimed])
+    return float(((low <= draws) & (draws <= high)).all(axis=1).mean())
 
 
 def _chances(outlook: Outlook) -> dict[Row, float]:

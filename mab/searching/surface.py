@@ -158,7 +158,7 @@ class Surface:
         for i, own in enumerate(np.hstack(worst)):
             doubted = np.union1d(own, fragile).astype(int)
             stable[i, doubted] = self._ground.stable(designs[i], doubted.tolist())
-        met, rank = stable.copy(), math.ceil((1 - self._tail) * stable.shape[1]) - 1
+        met, rank = stable.copy(), math.ceil((1 - self._tail) * len(stable.T)) - 1
         for output, values in zip(self._outputs, tables, strict=True):
             fitted = output.latent(coded, self._fitted)[:, 0]
             for sign, bound in output.bounds:

@@ -104,7 +104,7 @@ class Parametric(Fit):
         self, n: int, rng: Rng, count: int, truth: Array | None, *, by_family: bool
     ) -> Array:
         fitted, data = self.input_model(), self.observations.data
-        size, offset = self.observations.size, 0.0
+        size, offset = self.observations.size, np.zeros(1)
         if by_family and truth is not None and n * size > 10 * POOL:
             data, by_family = fitted.sample(rng, POOL).astype(float, copy=False), False
             own = sample_moments(data[None], count)[0, :count]
