@@ -4,13 +4,15 @@ from collections.abc import Iterator, Sequence
 
 from mab.checks.check import Check
 from mab.errors import InvalidValue, listing
-from mab.findings import WIRING, Finding
+from mab.findings import METAMODEL, WIRING, Finding
 from mab.models import reach
 from mab.simulation.experiment import Experiment
 from mab.simulation.tasks import Task
 
 # An input that is unread after this many replications is taken to be never read.
 READ_WITHIN = 20
+# Rare values that are expected fewer times than this are missed in over 1 study of 20.
+FEWEST_RARE = 3
 
 
 class Reading(Check):
@@ -52,3 +54,11 @@ def check_taken(experiment: Experiment) -> Iterator[Finding]:
     days_run = experiment.days_run()
     for name, taken in experiment.taken().items():
         yield from experiment.space.fits[name].check_taken(name, taken, days_run)
+    each = len({key[1:3] for key in experiment.replications})
+    for name, rate in experiment.rare_draws().items():
+        if rate * each < FEWEST_RARE:
+            yield METAMODEL.doubts(
+                f"The rare values of {name!r} are drawn about once in {1 / rate:,.0f} "
+                f"replications, so the study's {each:,} may have missed them. If they matter, "
+                f"the interval is wrong. Give each scenario a budget of {8 * round(1 / rate):,}."
+            )

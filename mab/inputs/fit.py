@@ -1,5 +1,6 @@
 """What every kind of input provides to a study."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,8 @@ from mab.inputs.sampler import Use
 
 # Coverage is measured down to 10 observations.
 FEW = 10
+# With one draw a replication, a study of 60 may well miss values that are rarer than this.
+RARE = 0.08
 
 
 class Course(NamedTuple):
@@ -74,6 +77,19 @@ class Fit(ABC):
     def n_days(self) -> int:
         """The days or groups that the observations come in, if they do."""
         return len(self.layout.days) or self.observations.n_groups
+
+    @functools.cached_property
+    def rare_share(self) -> float:
+        """The share of its draws that may decide an output, if they are rare; otherwise 1.
+
+        Of numbers, those are the observations that hold four fifths of the variance.
+        """
+        data = self.observations.data
+        if data.ndim != 1 or data.dtype.kind not in "fiu" or not len(data) or not np.ptp(data):
+            return 1.0
+        sums = np.sort((data - data.mean()) ** 2)[::-1].cumsum()
+        share = (sums.searchsorted(0.8 * sums[-1]) + 1) / len(data)
+        return float(share) if share < RARE else 1.0
 
     def for_outside(self) -> "Fit":
         """This input as a simulator can run it that gets only its parameters."""

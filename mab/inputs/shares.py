@@ -1,5 +1,6 @@
 """Inputs that are fitted by counting: yes or no, and categories."""
 
+import functools
 import math
 import re
 from collections import Counter
@@ -15,7 +16,7 @@ from mab.findings import OBSERVATIONS, Finding
 from mab.inputs.data.numbers import refuse
 from mab.inputs.data.observations import Observations
 from mab.inputs.description import Bars
-from mab.inputs.fit import Course, Fit
+from mab.inputs.fit import RARE, Course, Fit
 from mab.inputs.input_model import InputModel
 from mab.inputs.layout import Layout
 from mab.inputs.parametric.families import FAMILIES
@@ -94,6 +95,12 @@ class Shares(Fit):
         else:
             shares = rng.multinomial(size, counts / counts.sum(), n) / size
         return np.delete(shares, self._implied, axis=1)
+
+    @functools.cached_property
+    def rare_share(self) -> float:
+        """That of the rarest label that was seen."""
+        share = self._counts[self._counts > 0].min() / self._counts.sum()
+        return float(share) if share < RARE else 1.0
 
     def influence(self) -> Array:
         seen = self._codes[:, None] == np.arange(len(self._counts))

@@ -213,11 +213,13 @@ def _concluded(
     before = np.maximum.accumulate([-1, *(each.chance_met for each in options)])
     result, every = results[shown], results.values()
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    is_complete = sure.is_settled and finalists.is_complete
     fields |= {
         "findings": tuple(dict.fromkeys([*result.findings, *findings])),
         "n_runs": len(runner.replications) + runner.n_trials + finalists.spent,
         "n_reused": len(runner.reused) + runner.n_trials_reused + sum(r.n_reused for r in every),
         "n_rounds": n_rounds + sum(each.n_rounds for each in every),
+        "stop_reason": "the search had settled" if is_complete else "the budget was spent",
         "seed": ground.options.seed,
         "settings": dict(result.settings) | {"budget": encode(ground.options.budget)},
     }
@@ -227,7 +229,7 @@ def _concluded(
         choices={name: tuple(own) for name, own in choices.values.items()},
         shown=option(shown),
         is_sure=finalists.best is not None,
-        is_complete=sure.is_settled and finalists.is_complete,
+        is_complete=is_complete,
         cheapest_at_fit=(option(tuple(at_fit.design.tolist())),) if meets_at_fit else (),
         frontier=tuple(
             o for o, b in zip(options, before, strict=False) if o.chance_met > b or o.is_finalist

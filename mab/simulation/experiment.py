@@ -139,6 +139,15 @@ class Experiment(ABC):
         rows = {n: [each.taken[n] for each in some if n in each.taken] for n in self.space.fits}
         return {name: float(np.mean(own)) for name, own in rows.items() if own}
 
+    def rare_draws(self) -> dict[str, float]:
+        """For each input that has rare values, how many of those a replication draws."""
+        fits = {name: fit for name, fit in self.space.fits.items() if not fit.layout.days}
+        return {
+            name: taken * fits[name].rare_share
+            for name, taken in self.taken().items()
+            if name in fits and taken and fits[name].rare_share < 1
+        }
+
     def days_run(self) -> float:
         """How many days of its traces a replication goes through. Arrivals know that best."""
         fits, taken = self.space.fits, self.taken() if self.space.traces else {}

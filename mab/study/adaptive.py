@@ -14,7 +14,7 @@ from mab.intervals.estimand import Estimand
 from mab.intervals.kriged import Kriged
 from mab.intervals.response import Response
 from mab.study.adaptive_fit import fit_adaptively
-from mab.study.method import DESIGN, N_RESAMPLES, Method, Stop
+from mab.study.method import CAP, DESIGN, N_RESAMPLES, Method, Stop
 from mab.study.settling import needs
 
 # The first design has 2d + 2 points, but at most this many beyond d: kriging's time is cubic.
@@ -32,6 +32,8 @@ BATCH_POINTS, MOST_BATCH_POINTS = 24, 128
 EXPLORE, CENTRE, MOST_CENTRE = 0.14, 0.1, 0.35
 # So many replications at the fitted inputs show the noise there.
 FEWEST_AT_CENTRE = 12
+# An input's rare values must be expected so often. Until they occur, their noise is unknown.
+RARE_DRAWS = 8
 # A percentile has not settled until this many entities are expected beyond it.
 FEWEST_BEYOND = 10
 # Without a budget: the fewest replications, those before calling an output constant, and the cap
@@ -120,6 +122,7 @@ class Adaptive(Method):
         fewest = max(
             round(FEWEST * self._effort), self._n_points * self._replications + 1, self.space.n_days
         )
+        fewest = max(fewest, min(math.ceil(RARE_DRAWS / self.rarest), CAP))
         return max(fewest, CONSTANT_AFTER) if quiet else fewest
 
     def _extend(

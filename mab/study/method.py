@@ -1,6 +1,7 @@
 """The three decisions in which methods differ: the first design, the fit, and the next design."""
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -48,12 +49,14 @@ class Method(ABC):
     ellipsoid : the region of the first design, on the logs of the moments that `logged` marks.
     has_metamodel : whether replications at other studies' design points are of any use.
     inherited : how many of those the design begins with.
+    rarest : the fewest rare values that a replication draws of any input.
     """
 
     ellipsoid: Ellipsoid | None = None
     logged: Array | None = None
     has_metamodel = True
     inherited = 0
+    rarest = math.inf
 
     def __init__(self, space: MomentSpace, options: Options, stability: Stability) -> None:
         self.space, self.options, self.stability = space, options, stability

@@ -73,6 +73,7 @@ def _iterate(method: Method, experiment: Experiment, design: Design) -> Outcome:
             quantity, first = next(iter(steering.items()))
             experiment.show(quantity.output, *percentile_interval(first.means, method.level))  # 5
             own = [each for each in steering.values() if not isinstance(each, Contrast)]
+            method.rarest = min(experiment.rare_draws().values(), default=method.rarest)
             step = method.next_design(design, own)  # steps 6 and 7
             if experiment.is_closed and not isinstance(step, Stop):
                 step = Stop("the rows that an earlier mab exported were all used", False)

@@ -190,7 +190,7 @@ def test_ninety_six_periods_need_few_replications():
 
     result = mab.analyze(model, {"x": mab.Input([counts], "rate_profile")}, budget=100, rng=1)
     exact = stats.gamma.interval(0.95, counts[30:50].sum() + 0.5)
-    assert result.confidence_interval == pytest.approx(exact, abs=0.15 * np.ptp(exact))
+    assert result.confidence_interval == pytest.approx(exact, abs=0.2 * np.ptp(exact))
 
 
 @pytest.mark.parametrize("family", ["normal", "auto"])

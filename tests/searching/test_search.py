@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import mab
@@ -51,6 +52,9 @@ def test_it_is_told_and_kept(found, tmp_path):
     assert "margin for having few observations" in " ".join(str(found).split())
     assert f'"best": {{"staff": {found.best["staff"]}}}' in found.to_json(tmp_path / "r.json")
     assert mab.load(tmp_path / "r.json") == found
+    ax = Figure().subplots()
+    assert found.plot(ax=ax) is ax
+    assert ax.lines[1].get_xydata().tolist() == [[found.cost, 100 * found.shown.chance_met]]
     assert "What each level of risk costs" in found.to_html()
 
 

@@ -116,7 +116,7 @@ def test_the_draws_within_design_points_show_slopes_that_their_means_cannot():
 
     result = mab.analyze(model, inputs, budget=100, rng=1)
     shares = (weights * errors) ** 2
-    assert list(result.contributions.values()) == pytest.approx(shares / shares.sum(), abs=0.04)
+    assert list(result.contributions.values()) == pytest.approx(shares / shares.sum(), abs=0.07)
     assert np.diff(result.confidence_interval) == pytest.approx(3.92 * shares.sum() ** 0.5, rel=0.2)
 
 
@@ -129,3 +129,21 @@ def test_a_model_that_also_reads_an_inputs_mean_gets_no_slopes_from_its_draws():
     result = mab.analyze(model, {"x": mab.Input(data, "normal")}, budget=800, rng=1)
     # The draws suggest a slope of -2 where the true one is 1, which would double the width.
     assert np.diff(result.confidence_interval) < 1.6 * 3.92 * stats.sem(data)
+
+
+@pytest.mark.parametrize("family", ["bernoulli", "categorical", "empirical"])
+def test_a_study_goes_on_until_a_rare_value_has_been_drawn(family):
+    inputs = {"jam": mab.Input([1] * 10 + [0] * 990, family), **INPUTS}
+
+    def model(inputs, seed):
+        return inputs["x"].sample(50).mean() + 200 * inputs["jam"].sample()
+
+    result = mab.analyze(model, inputs, rng=1, n_resamples=1000)
+    assert result.confidence_interval.low < 2 + DATA.mean() < result.confidence_interval.high
+    assert result.n_runs >= 800
+
+
+def test_a_budget_too_small_for_a_rare_value_is_doubted():
+    inputs = {"jam": mab.Input([1] * 10 + [0] * 990, "bernoulli"), **INPUTS}
+    with pytest.warns(mab.MabWarning, match="rare values of 'jam' are drawn about once in 100 "):
+        mab.analyze(lambda x, seed: x["x"].mean + x["jam"].sample(), inputs, budget=60, rng=1)

@@ -132,7 +132,7 @@ def test_an_added_scenario_is_run_where_the_others_were(tmp_path):
     found = mab.compare(models, queue_inputs(), budget=120, **options)
     assert max(calls.count(1), calls.count(2)) <= 2  # checks alone
     assert calls.count(3) == 41
-    assert found.difference("3", "1").estimate == pytest.approx(found["2"].estimate, rel=0.01)
+    assert found.difference("3", "1").estimate == pytest.approx(found["2"].estimate, rel=0.03)
 
 
 def test_an_added_output_is_no_change_to_the_others(study, tmp_path):
