@@ -13,7 +13,6 @@ from mab.intervals.targets import MET
 from mab.searching.ground import Ground
 from mab.searching.surface import Surface
 from mab.searching.walk import Stage
-from mab.study.method import PRECISION
 from mab.study.pipeline import one_thread
 from mab.study.result import Result
 
@@ -106,7 +105,7 @@ class Finalists:
 
     def _candidates(self, place: _Place, size: int | None) -> Iterator[_Candidate]:
         z, shift = place.surface.z, TRUST * np.mean(place.surprises or [0])
-        allowed = 2 * z * (self._ground.options.precision or PRECISION)
+        allowed = place.surface.allowed_error
         for row, cost, score, error, noise, _ in zip(
             *place.surface.outlook(z - shift), strict=True
         ):

@@ -22,6 +22,7 @@ from mab.searching.box import Box
 from mab.searching.ground import Ground, Region
 from mab.study.adaptive_fit import fit_surface
 from mab.study.estimands import gather
+from mab.study.method import PRECISION
 
 # Replications count as far as this many times the box's reach, at so many points at most.
 STRETCH, MOST_POINTS = 1.5, 300
@@ -133,6 +134,8 @@ class Surface:
         ]
         self._tail = (1 - ground.options.confidence_level) / 2
         self.z = float(-special.ndtri(self._tail))
+        # The study's precision, as an error in a score: an interval is 2 z of those wide.
+        self.allowed_error = 2 * self.z * (ground.options.precision or PRECISION)
 
     def _encoded(self, designs: Array) -> Array:
         fitted = self._ground.space.fitted[: -self._ground.columns.width]

@@ -10,7 +10,7 @@ from mab.arrays import Array
 from mab.searching.box import Box
 from mab.searching.ground import N_RESAMPLES, REPLICATIONS, Ground
 from mab.searching.surface import Outlook, Surface
-from mab.study.method import DESIGN, PRECISION
+from mab.study.method import DESIGN
 
 # A round has this many design points, and so many more for each choice.
 POINTS, POINTS_PER_CHOICE = 7, 3
@@ -138,13 +138,12 @@ class Walker:
         self, stage: Stage, most: float, *, at_fit: bool = False, is_rough: bool = False
     ) -> Stage:
         """A rough walk ends when its box is steady. Another goes on until its design is known."""
-        allowed = 2 * stage.surface.z * (self._ground.options.precision or PRECISION)
         for _ in range(ROUNDS_AT_FIT if at_fit else ROUNDS + ROUNDS_PER_CHOICE * self._free):
             if not self._sample(box := stage.next_box, stage, most, at_fit=at_fit):
                 return stage._replace(is_settled=stage.is_settled or self._ground.spent < most / 2)
             before, stage = stage, self._look(box, at_fit=at_fit)
             outlook, best = stage.outlook, stage.best
-            is_known = outlook.errors[best] <= allowed
+            is_known = outlook.errors[best] <= stage.surface.allowed_error
             gain = before.outlook.costs[before.best] - outlook.costs[best]
             stays = gain <= 0.005 * abs(outlook.costs[best]) and before.rank()[0] == stage.rank()[0]
             is_steady = box.is_like(stage.next_box, moves=gain != 0)

@@ -20,6 +20,8 @@ from mab.simulation.controls import Controls
 from mab.simulation.experiment import Column, Experiment
 from mab.study.method import DAYS, Method
 
+# Up to so many scenarios, every difference is modelled and settled in its own right.
+FEW_SCENARIOS = 3
 NONE = np.zeros(0, dtype=int)
 NOTHING = Column(NONE, NONE, np.zeros(0), Controls(NONE, NONE, NONE, NONE), NONE)
 
@@ -91,7 +93,7 @@ def close_pairs(estimands: Mapping[Quantity, Estimand], name: str, n: int) -> se
     Neighbours are in the order of the mean output, so they are the near ties.
     """
     pairs = list(itertools.combinations(range(n), 2))
-    if n > 3:
+    if n > FEW_SCENARIOS:
         leads = np.zeros(n)
         for s, t in pairs:
             values = estimands[Quantity(name, s, t)].values

@@ -11,6 +11,7 @@ from mab.arrays import Array
 from mab.intervals.kriged import Kriged
 from mab.intervals.percentile import percentile_interval
 from mab.intervals.response import Response
+from mab.study.estimands import FEW_SCENARIOS
 
 # So many replications at the fitted inputs always suffice.
 ENOUGH_AT_CENTRE = 80
@@ -19,7 +20,6 @@ ENOUGH_AT_CENTRE = 80
 NEAR_DECISION = 0.7
 # An estimate of one sign may have an error of this many times `precision` of itself.
 OF_ITSELF = 0.6
-FEW_SCENARIOS = 3
 
 
 class Need(NamedTuple):
