@@ -82,13 +82,15 @@ class Fit(ABC):
     def rare_share(self) -> float:
         """The share of its draws that may decide an output, if they are rare; otherwise 1.
 
-        Of numbers, those are the observations that hold four fifths of the variance.
+        Of numbers, those are the observations that hold four fifths of a column's variance.
         """
         data = self.observations.data
-        if data.ndim != 1 or data.dtype.kind not in "fiu" or not len(data) or not np.ptp(data):
+        if data.dtype.kind not in "fiu" or not len(data):
             return 1.0
-        sums = np.sort((data - data.mean()) ** 2)[::-1].cumsum()
-        share = (sums.searchsorted(0.8 * sums[-1]) + 1) / len(data)
+        columns = data.reshape(len(data), -1)
+        columns = columns[:, np.ptp(columns, axis=0) > 0]
+        sums = np.sort((columns - columns.mean(axis=0)) ** 2, axis=0)[::-1].cumsum(axis=0)
+        share = ((sums < 0.8 * sums[-1]).sum(axis=0).min(initial=len(data)) + 1) / len(data)
         return float(share) if share < RARE else 1.0
 
     def for_outside(self) -> "Fit":

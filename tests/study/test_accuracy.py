@@ -147,3 +147,11 @@ def test_a_budget_too_small_for_a_rare_value_is_doubted():
     inputs = {"jam": mab.Input([1] * 10 + [0] * 990, "bernoulli"), **INPUTS}
     with pytest.warns(mab.MabWarning, match="rare values of 'jam' are drawn about once in 100 "):
         mab.analyze(lambda x, seed: x["x"].mean + x["jam"].sample(), inputs, budget=60, rng=1)
+
+
+def test_rare_values_are_also_known_in_rows_and_in_groups():
+    rng = np.random.default_rng(0)
+    rare = rng.permutation([1] * 10 + [0] * 990)
+    rows = mab.Input(np.c_[rng.gamma(4, 1, 1000), rare])
+    labels = mab.Input(np.where(rare, "jam", "ok").tolist(), groups=np.arange(1000) // 50)
+    assert [each._fit.rare_share for each in (rows, labels)] == pytest.approx([0.01] * 2, abs=0.002)

@@ -91,6 +91,11 @@ class RateProfile(Fit):
     def n_days(self) -> int:
         return len(self._totals)
 
+    @functools.cached_property
+    def rare_share(self) -> float:
+        """Its rows are days, and are not what the model draws."""
+        return 1.0
+
     def check_taken(self, name: str, taken: float, days_run: float) -> Iterator[Finding]:
         return closed_days(name, self.observations, taken)
 

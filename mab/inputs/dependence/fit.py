@@ -1,6 +1,7 @@
 """Any kind of input, when its observations come in groups or depend on those before."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -124,6 +125,10 @@ class Dependent(Fit):
     def simplified(self, family: str) -> Fit | None:
         base = self._base.simplified(family)
         return base and Dependent(base, has_levels=bool(self._levels))
+
+    @functools.cached_property
+    def rare_share(self) -> float:
+        return self._base.rare_share
 
     def pooled(self) -> Fit:
         return Dependent(self._base, has_levels=False)
